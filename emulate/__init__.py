@@ -1,0 +1,45 @@
+"""Surrogates for stochastic simulators, with scikit-learn's interface.
+
+Names are imported on first use, so that importing the package itself costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emulate.chaos import Expansion, SparsePCE
+    from emulate.inputs import Inputs
+    from emulate.sampling import run_design
+    from emulate.trajectories import TrajectoryEmulator, stack_trajectories
+
+__version__ = "0.1.0"
+__all__ = [
+    "Expansion",
+    "Inputs",
+    "SparsePCE",
+    "TrajectoryEmulator",
+    "run_design",
+    "stack_trajectories",
+]
+
+_HOMES = {
+    "Expansion": "chaos",
+    "Inputs": "inputs",
+    "SparsePCE": "chaos",
+    "TrajectoryEmulator": "trajectories",
+    "run_design": "sampling",
+    "stack_trajectories": "trajectories",
+}
+_SUBPACKAGES = {*_HOMES.values(), "exceptions", "metrics"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"emulate.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"emulate.{name}")
+    raise AttributeError(f"module 'emulate' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBPACKAGES, "__version__"})

@@ -1,0 +1,29 @@
+"""The warnings that mark a doubtful result. Filter them singly or by their base class."""
+
+
+class EmulateWarning(UserWarning):
+    """Base class of every warning of this library."""
+
+
+class DependentInputsWarning(EmulateWarning):
+    """Moments or indices were asked of inputs that are, or appear to be, dependent."""
+
+
+class ExtrapolationWarning(EmulateWarning):
+    """Points lie outside the range of the inputs."""
+
+
+class MissingGroupsWarning(EmulateWarning):
+    """The emulator was not told which runs share a trajectory."""
+
+
+class PoorFitWarning(EmulateWarning):
+    """The fit leaves a large share of the variance unexplained."""
+
+
+class PrecisionWarning(EmulateWarning):
+    """A conversion loses digits."""
+
+
+class SizeLimitWarning(EmulateWarning):
+    """A search stopped at a size limit while it was still improving."""
