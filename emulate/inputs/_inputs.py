@@ -1,0 +1,205 @@
+"""The joint law of a simulator's inputs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_count, check_finite, warn
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
+from emulate.exceptions import DependentInputsWarning
+from emulate.inputs._chaospy import import_chaospy
+from emulate.inputs._convert import as_marginal, is_chaospy
+from emulate.inputs._copula import Vine, dependent_pair
+from emulate.inputs._designs import open_unit, unit_design
+from emulate.inputs._marginals import Atoms, Marginal, Named
+
+
+class Inputs:
+    """Marginal laws of the inputs, and optionally a copula that joins them.
+
+    Parameters
+    ----------
+    marginals : list or dict of distributions, a chaospy distribution, or Inputs
+        ``scipy.stats`` distributions (frozen or new-style) or chaospy ones, continuous or
+        discrete, each with a finite variance. The keys of a dict name the inputs.
+    copula : pyvinecopulib.Vinecop, optional
+        The dependence between the inputs. Without it they are independent.
+
+    Attributes
+    ----------
+    names : list of str
+        ``x0``, ``x1``, ... unless a dict gave them.
+    marginals : tuple of Marginal
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> inputs = Inputs({"load": stats.norm(50, 5), "width": stats.uniform(1, 2)})
+    >>> inputs.names
+    ['load', 'width']
+    >>> inputs.sample(4, random_state=0, design="lhs").shape
+    (4, 2)
+    """
+
+    names: list[str]
+    marginals: tuple[Marginal, ...]
+    _named: bool
+    _vine: Vine | None
+    _dependent_pair: tuple[int, int] | None
+
+    def __init__(self, marginals: Any, copula: Any = None) -> None:
+        if isinstance(marginals, Inputs):
+            vars(self).update(vars(marginals))
+        else:
+            self._named = isinstance(marginals, Mapping)
+            laws, self._vine = _split(marginals)
+            labels = marginals if self._named else (f"x{j}" for j in range(len(laws)))
+            self.names = [str(label) for label in labels]
+            self.marginals = tuple(map(as_marginal, laws, self.names))
+            self._dependent_pair = None
+        if not self.marginals:
+            raise ValueError("marginals is empty; give one distribution per input.")
+        if copula is not None:
+            self._vine, self._dependent_pair = Vine.from_copula(copula), None
+            if copula_size := {self._vine.copula.dim} - {len(self)}:
+                raise ValueError(
+                    f"copula joins {copula_size.pop()} variables but there are {len(self)} "
+                    "marginals; give one of the same dimension."
+                )
+
+    @classmethod
+    def from_data(cls, X: Any, names: Sequence[str] | None = None) -> "Inputs":
+        """Return the empirical marginals of the columns of ``X``, taken as independent."""
+        if names is None and hasattr(X, "columns"):
+            names = list(X.columns)
+        X = np.asarray(X, dtype=float)
+        if X.ndim != 2 or not X.size:
+            raise ValueError(f"X must have shape (n_points, n_inputs); got {X.shape}.")
+        check_finite("X", X, unit="points")
+        laws = [Atoms.from_sample(column) for column in X.T]
+        inputs = cls(laws if names is None else dict(zip(names, laws, strict=True)))
+        inputs._dependent_pair = dependent_pair(X)
+        return inputs
+
+    @property
+    def copula(self) -> Any:
+        """The ``Vinecop`` that joins the marginals, or None."""
+        return None if self._vine is None else self._vine.copula
+
+    def __len__(self) -> int:
+        return len(self.marginals)
+
+    def __repr__(self) -> str:
+        shown = [f"{name}={law!r}" for name, law in zip(self.names, self.marginals, strict=True)]
+        if len(shown) > 10:
+            shown = [*shown[:3], f"... {len(shown) - 3} more"]
+        return f"Inputs({', '.join(shown)}{'' if self._vine is None else ', with a copula'})"
+
+    def sample(
+        self, n_samples: int = 1, random_state: Seed = None, design: str = "random"
+    ) -> Array:
+        """Draw points, shape (n_samples, n_inputs), by the design "random", "lhs" or "sobol"."""
+        n_samples = check_count("n_samples", n_samples)
+        rng = as_generator(random_state)
+        return self.from_uniform(unit_design(design, n_samples, len(self), rng))
+
+    def from_uniform(self, uniforms: Array) -> Array:
+        """Map independent uniforms on (0, 1), shape (n_points, n_inputs), to the inputs."""
+        return self._quantiles(uniforms if self._vine is None else self._vine.couple(uniforms))
+
+    def decouple(self, X: Array) -> Array:
+        """Map points to independent variables with the same marginals (Rosenblatt)."""
+        if self._vine is None:
+            return X
+        uniforms = np.column_stack([law.cdf(x) for law, x in zip(self.marginals, X.T, strict=True)])
+        return self._quantiles(self._vine.decouple(open_unit(uniforms)))
+
+    def _quantiles(self, uniforms: Array) -> Array:
+        columns = open_unit(uniforms).T
+        return np.column_stack([law.ppf(u) for law, u in zip(self.marginals, columns, strict=True)])
+
+    def as_array(self, X: Any, name: str = "X") -> Array:
+        """Return points as a finite float array; a table's columns are matched by name."""
+        if hasattr(X, "columns") and self._named:
+            columns = {str(column): column for column in X.columns}
+            if set(self.names) <= set(columns):
+                X = X[[columns[label] for label in self.names]]
+            elif set(self.names) & set(columns):
+                raise ValueError(
+                    f"{name} has the columns {list(columns)} but the inputs are {self.names}; "
+                    "rename the columns, or pass an array to match them by position."
+                )
+        X = np.asarray(X, dtype=float)
+        if X.ndim != 2 or X.shape[1] != len(self):
+            raise ValueError(
+                f"{name} must have shape (n_points, {len(self)}), a column per input; "
+                f"got {X.shape}."
+            )
+        check_finite(name, X, unit="points")
+        return X
+
+
+def _split(marginals: Any) -> tuple[list[Any], Vine | None]:
+    """Return the one-dimensional laws in ``marginals``, and the copula that it implies."""
+    if isinstance(marginals, Mapping):
+        return list(marginals.values()), None
+    if is_chaospy(marginals):
+        if not marginals.stochastic_dependent:
+            return [marginals] if len(marginals) == 1 else list(marginals), None
+        chaospy = import_chaospy()
+        if not isinstance(marginals, chaospy.MvNormal):
+            raise ValueError(
+                f"{marginals!r} is dependent and does not give its marginals; "
+                "write it as Inputs(marginals, copula=a_vine)."
+            )
+        return _multivariate_normal(chaospy.E(marginals), chaospy.Cov(marginals))
+    if type(marginals).__name__ == "multivariate_normal_frozen":
+        return _multivariate_normal(marginals.mean, marginals.cov)
+    if isinstance(marginals, Iterable) and not isinstance(marginals, str):
+        return list(marginals), None
+    return [marginals], None
+
+
+def _multivariate_normal(mean: Array, covariance: Array) -> tuple[list[Any], Vine | None]:
+    deviations = np.sqrt(np.diag(covariance))
+    laws = [Named("norm", (), float(m), float(s)) for m, s in zip(mean, deviations, strict=True)]
+    correlation = covariance / np.outer(deviations, deviations)
+    independent = np.allclose(correlation, np.eye(len(laws)), rtol=0, atol=1e-12)
+    return laws, None if independent else Vine.gaussian(correlation)
+
+
+def inputs_for(inputs: Any, X: Array, names: list[str] | None) -> Inputs:
+    """Return an estimator's inputs, in the order and with the names of the columns of ``X``."""
+    if inputs is None:
+        return Inputs.from_data(X, names)
+    inputs = Inputs(inputs)
+    if len(inputs) != X.shape[1]:
+        raise ValueError(
+            f"inputs has {len(inputs)} distributions but X has {X.shape[1]} columns; "
+            "give one distribution per column."
+        )
+    if names is None or (inputs._named and names == inputs.names):
+        return inputs
+    if inputs._named and set(names) & set(inputs.names):
+        if set(names) != set(inputs.names) or inputs.copula is not None:
+            raise ValueError(
+                f"X has the columns {names} but the inputs are {inputs.names}; "
+                "give the columns those names, in that order."
+            )
+        inputs.marginals = tuple(inputs.marginals[inputs.names.index(name)] for name in names)
+    inputs.names, inputs._named = list(names), True
+    return inputs
+
+
+def warn_if_dependent(inputs: Inputs, what: str) -> None:
+    """Warn that ``what`` treats as independent some columns that were seen not to be."""
+    if inputs._dependent_pair is not None:
+        first, second = (inputs.names[j] for j in inputs._dependent_pair)
+        warn(
+            f"{what} takes the inputs as independent, but {first!r} and {second!r} are dependent "
+            "in the training data. Predictions are not affected. For moments and indices, pass "
+            "inputs=Inputs(marginals, copula=...).",
+            DependentInputsWarning,
+        )
