@@ -1,0 +1,135 @@
+"""An orthonormal basis with coefficients: the value that every surrogate produces."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import warn
+from emulate._typing import Array, Seed
+from emulate.chaos._basis import Basis
+from emulate.chaos._monomials import to_chaospy
+from emulate.chaos._sobol import SobolIndices, variance_shares
+from emulate.exceptions import DependentInputsWarning
+from emulate.inputs import Inputs
+from emulate.inputs._inputs import warn_if_dependent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion:
+    """The function y(x) = sum_a c_a psi_a(x).
+
+    Parameters
+    ----------
+    basis : Basis
+    coefficients : array of shape (n_terms, ...)
+        Any trailing shape; it is the shape of the output at one point.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from emulate.chaos import Basis
+    >>> line = Expansion(Basis([stats.norm()], [[0], [1]]), [3.0, 2.0])
+    >>> float(line.mean), float(line.variance), line([[1.0]]).tolist()
+    (3.0, 4.0, [5.0])
+    """
+
+    basis: Basis
+    coefficients: Array
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.basis, Basis):
+            raise TypeError(f"basis must be an emulate.chaos.Basis; got {self.basis!r}.")
+        coefficients = np.asarray(self.coefficients, dtype=float, order="C")
+        if coefficients.shape[:1] != (len(self.basis),):
+            raise ValueError(
+                f"coefficients must have a row for each of the {len(self.basis)} terms; "
+                f"got shape {coefficients.shape}."
+            )
+        object.__setattr__(self, "coefficients", coefficients)
+
+    @property
+    def inputs(self) -> Inputs:
+        """The law of the inputs."""
+        return self.basis.inputs
+
+    @property
+    def indices(self) -> Array:
+        """The multi-indices, shape (n_terms, n_inputs)."""
+        return self.basis.indices
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the output at one point."""
+        return self.coefficients.shape[1:]
+
+    @property
+    def _columns(self) -> Array:
+        return self.coefficients.reshape(len(self.basis), int(np.prod(self.shape)))
+
+    def __repr__(self) -> str:
+        return f"Expansion({self.basis!r}, output shape {self.shape})"
+
+    def predict(self, X: Any) -> Array:
+        """Evaluate at the points, shape (n_points, *shape). Calling the expansion does the same."""
+        X = self.basis._checked(X)
+        return self.basis._combine(X, self._columns).reshape(len(X), *self.shape)
+
+    __call__ = predict
+
+    def gradient(self, X: Any) -> Array:
+        """Return dy/dx at the points, shape (n_points, n_inputs, *shape)."""
+        X = self.basis._checked(X)
+        return self.basis._gradient(X, self._columns).reshape(*X.shape, *self.shape)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Draw outputs under the inputs' law, shape (n_samples, *shape)."""
+        warn_if_dependent(self.inputs, "sample")
+        return self.predict(self.inputs.sample(n_samples, random_state))
+
+    @property
+    def mean(self) -> Array:
+        """The mean over the inputs: the constant term."""
+        warn_if_dependent(self.inputs, "The mean")
+        return self.coefficients[~self.indices.any(axis=1)].sum(axis=0)
+
+    @property
+    def variance(self) -> Array:
+        """The variance over the inputs: the sum of the other squared coefficients."""
+        warn_if_dependent(self.inputs, "The variance")
+        varying = self.indices.any(axis=1).astype(float)
+        return np.einsum("a,a...,a...->...", varying, self.coefficients, self.coefficients)[()]
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the flattened outputs, shape (n_outputs, n_outputs)."""
+        warn_if_dependent(self.inputs, "The covariance")
+        varying = self._columns[self.indices.any(axis=1)]
+        return varying.T @ varying
+
+    def sobol_indices(self) -> SobolIndices:
+        """Return the first-order, second-order, total and group indices."""
+        warn_about_indices(self.inputs)
+        involved = self.indices > 0
+        variances = self.coefficients**2
+        variances[~involved.any(axis=1)] = 0
+        return SobolIndices(list(self.inputs.names), involved, variance_shares(variances))
+
+    def to_chaospy(self, standardized: bool = False) -> Any:
+        """Return the expansion as a chaospy polynomial in the inputs q0, q1, ...
+
+        With ``standardized`` its variables are ``basis.standardize(X)`` instead. That form
+        exists for every expansion and keeps more digits.
+        """
+        return to_chaospy(self.basis, self.coefficients, standardized)
+
+
+def warn_about_indices(inputs: Inputs) -> None:
+    """Warn where Sobol' indices do not mean what they do for independent inputs."""
+    warn_if_dependent(inputs, "sobol_indices")
+    if inputs.copula is not None:
+        warn(
+            "The inputs have a copula, so these are the indices of their Rosenblatt transform: "
+            "each input counts only for what those before it in the vine leave open.",
+            DependentInputsWarning,
+        )

@@ -1,0 +1,62 @@
+"""Rewrite an expansion in monomials, as a chaospy polynomial."""
+
+from collections import defaultdict
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import warn
+from emulate._typing import Array
+from emulate.chaos._basis import Basis
+from emulate.chaos._polynomials import Polynomials
+from emulate.exceptions import PrecisionWarning
+from emulate.inputs._chaospy import import_chaospy
+
+
+def _monomial_matrix(family: Polynomials, shift: float, scale: float) -> Array:
+    """Return the polynomials' coefficients, a row each, in powers of x = shift + scale * t."""
+    rows = np.zeros((family.degree + 1, family.degree + 1))
+    rows[0, 0] = 1.0
+    for k in range(family.degree):
+        times_t = (np.roll(rows[k], 1) - shift * rows[k]) / scale
+        rows[k + 1] = times_t - family.alpha[k] * rows[k] - family.beta[k] * rows[k - 1]
+        rows[k + 1] /= family.beta[k + 1]
+    return rows
+
+
+def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
+    """Return the polynomial, in the inputs or in the standardised variables."""
+    families = basis._space.families
+    mapped = any(family.mapping != "affine" and family.degree for family in families)
+    if not standardized and (mapped or basis.inputs.copula is not None):
+        raise ValueError(
+            "This expansion is a polynomial in transformed inputs, not in the inputs themselves; "
+            "call to_chaospy(standardized=True) and evaluate it at basis.standardize(X)."
+        )
+    matrices = [
+        _monomial_matrix(f, 0.0, 1.0) if standardized else _monomial_matrix(f, f.shift, f.scale)
+        for f in families
+    ]
+    monomials: dict[tuple[int, ...], Any] = defaultdict(float)
+    for index, coefficient in zip(basis.indices, coefficients, strict=True):
+        rows = [matrix[degree] for matrix, degree in zip(matrices, index, strict=True)]
+        for powers in product(*(np.flatnonzero(row).tolist() for row in rows)):
+            weight = np.prod([row[power] for row, power in zip(rows, powers, strict=True)])
+            monomials[powers] += weight * coefficient
+    exponents, weights = np.array(list(monomials)), np.array(list(monomials.values()))
+
+    X = basis.inputs.sample(16, random_state=0, design="lhs")
+    variables = basis.standardize(X) if standardized else X
+    exact = np.tensordot(basis(X), coefficients, 1)
+    rewritten = np.tensordot(np.prod(variables[:, None] ** exponents, axis=2), weights, 1)
+    if not np.abs(rewritten - exact).max() <= 1e-8 * np.abs(exact).max():
+        warn(
+            "The monomial form is off by more than 1e-8 of the values, through cancellation; "
+            "evaluate the Expansion itself, or try standardized=True.",
+            PrecisionWarning,
+        )
+    names = tuple(f"q{j}" for j in range(len(families)))
+    return import_chaospy().polynomial_from_attributes(
+        exponents, list(weights), names, retain_names=True
+    )

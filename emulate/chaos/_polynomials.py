@@ -1,0 +1,100 @@
+"""The orthonormal polynomials of one input: a map to a standard variable and a recurrence."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from emulate._typing import Array
+from emulate.chaos import _recurrences as recurrences
+from emulate.inputs._marginals import Atoms, Marginal, Named
+
+MAX_DEGREE = 200
+_EDGE_SCORE = 8.3  # the normal score of the last probability below 1 in double precision
+_MAX_SWING = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Polynomials in a standardised variable t, orthonormal under the law of one input x.
+
+    ``mapping`` is "affine" for t = (x - shift) / scale, or "normal" for the normal score of x.
+    """
+
+    mapping: str
+    shift: float
+    scale: float
+    alpha: Array
+    beta: Array
+
+    @property
+    def degree(self) -> int:
+        """The highest degree that the recurrence reaches."""
+        return len(self.alpha) - 1
+
+    def standardize(self, law: Marginal, x: Array) -> Array:
+        """Return t at ``x``."""
+        if self.mapping == "normal":
+            return np.nan_to_num(law.to_normal(x), posinf=_EDGE_SCORE, neginf=-_EDGE_SCORE)
+        return (x - self.shift) / self.scale
+
+
+def auto_degree(n_inputs: int) -> int:
+    """Return the highest degree that is tried when the user sets none."""
+    return {1: 100, 2: 40}.get(n_inputs, 30)
+
+
+def polynomials_for(law: Marginal, degree: int) -> Polynomials:
+    """Return the family of a law, up to ``degree`` or as far as a discrete law allows."""
+    if degree > MAX_DEGREE:
+        raise ValueError(f"A degree of {degree} is past the limit of {MAX_DEGREE}; lower it.")
+    return _named(law, degree) if isinstance(law, Named) else _numerical(law, degree)
+
+
+@lru_cache(maxsize=256)
+def _named(law: Named, degree: int) -> Polynomials:
+    half = law.scale / 2
+    if law.family == "norm":
+        return Polynomials("affine", law.loc, law.scale, *recurrences.hermite(degree))
+    if law.family == "uniform":
+        return Polynomials("affine", law.loc + half, half, *recurrences.legendre(degree))
+    if law.family in ("beta", "arcsine"):
+        left, right = law.shapes or (0.5, 0.5)
+        return Polynomials("affine", law.loc + half, half, *recurrences.jacobi(degree, left, right))
+    if law.family in ("gamma", "erlang", "expon", "chi2"):
+        shape = (law.shapes or (1.0,))[0] / (2 if law.family == "chi2" else 1)
+        return Polynomials("affine", law.mean(), law.std(), *recurrences.laguerre(degree, shape))
+    return _numerical(law, degree)
+
+
+def _numerical(law: Marginal, degree: int) -> Polynomials:
+    if not np.isfinite(law.support()).all():
+        # Polynomials in x itself need not be complete: for a lognormal law they are not.
+        return Polynomials("normal", 0.0, 1.0, *recurrences.hermite(degree))
+    nodes, weights = law.quadrature()
+    shift = float(weights @ nodes)
+    scale = float(np.sqrt(weights @ (nodes - shift) ** 2)) or 1.0
+    recurrence = recurrences.stieltjes(degree, (nodes - shift) / scale, weights)
+    return Polynomials("affine", shift, scale, *recurrence)
+
+
+def steady_degree(family: Polynomials, law: Marginal) -> int:
+    """Return the highest degree at which a fit does not swing between a learnt law's values.
+
+    The variance of a least-squares fit at t is proportional to sum_k p_k(t)^2. A degree is
+    steady while that sum, inside each gap, stays within a small factor of its value at the
+    gap's ends.
+    """
+    if not (isinstance(law, Atoms) and law.learnt) or family.degree < 2:
+        return family.degree
+
+    def variance(t: Array) -> Array:
+        return np.cumsum(recurrences.evaluate(family.alpha, family.beta, t) ** 2, axis=0)
+
+    nodes = family.standardize(law, law.values)
+    gaps = np.diff(nodes)
+    widest = np.argsort(gaps)[-200:]
+    ends = np.maximum(variance(nodes[widest]), variance(nodes[widest + 1]))
+    inside = np.max([variance(nodes[widest] + f * gaps[widest]) for f in (0.25, 0.5, 0.75)], axis=0)
+    swinging = np.flatnonzero((inside > _MAX_SWING * ends).any(axis=1))
+    return int(swinging[0]) - 1 if swinging.size else family.degree

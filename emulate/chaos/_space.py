@@ -1,0 +1,123 @@
+"""The polynomials of all inputs together, from which bases pick their terms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emulate._checks import warn
+from emulate._typing import Array
+from emulate.chaos import _kernels as kernels
+from emulate.chaos._polynomials import Polynomials, auto_degree, polynomials_for, steady_degree
+from emulate.exceptions import ExtrapolationWarning
+from emulate.inputs import Inputs
+
+_ROUNDING_MARGIN = 1e-3  # of a stated range: 3.1416 is not outside [-pi, pi]
+_LEARNT_MARGIN = 0.5  # of a learnt range: new points often fall a little outside the old ones
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Inputs with a family of orthonormal polynomials for each."""
+
+    inputs: Inputs
+    families: tuple[Polynomials, ...]
+
+    @classmethod
+    def build(cls, inputs: Inputs, degree: int | None) -> "Space":
+        """Return the families up to ``degree``; None stops a learnt one before it swings."""
+        if inputs.copula is not None:
+            for name, law in zip(inputs.names, inputs.marginals, strict=True):
+                if law.discrete:
+                    raise ValueError(
+                        f"Input {name!r} is discrete, and the Rosenblatt transform of a copula "
+                        "needs continuous marginals; describe it by a continuous law."
+                    )
+        reach = auto_degree(len(inputs)) if degree is None else degree
+        space = cls(inputs, tuple(polynomials_for(law, reach) for law in inputs.marginals))
+        return space.steadied() if degree is None else space
+
+    def steadied(self) -> "Space":
+        """Return the space without the degrees that swing between learnt values."""
+        return self.truncated(list(map(steady_degree, self.families, self.inputs.marginals)))
+
+    def truncated(self, degrees: list[int]) -> "Space":
+        """Return the space with each family cut at its entry of ``degrees``."""
+        families = (
+            Polynomials(f.mapping, f.shift, f.scale, f.alpha[: d + 1], f.beta[: d + 1])
+            for f, d in zip(self.families, degrees, strict=True)
+        )
+        return Space(self.inputs, tuple(families))
+
+    @cached_property
+    def degrees(self) -> tuple[int, ...]:
+        """The highest degree of each input."""
+        return tuple(family.degree for family in self.families)
+
+    @cached_property
+    def recurrences(self) -> tuple[Array, Array]:
+        """The ``offsets`` and ``steps`` that the kernels take."""
+        steps = [
+            np.column_stack([f.alpha[:-1], f.beta[:-1], 1 / f.beta[1:]]) for f in self.families
+        ]
+        return table_offsets(self.degrees), np.vstack([np.zeros((1, 3)), *steps])
+
+    def check_range(self, X: Array) -> None:
+        """Warn of points outside the inputs' range; refuse those where the basis is undefined."""
+        least, greatest = kernels.column_ranges(np.ascontiguousarray(X))
+        for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
+            low, high = law.support()
+            if low <= least[j] and greatest[j] <= high:
+                continue
+            share = _LEARNT_MARGIN if getattr(law, "learnt", False) else _ROUNDING_MARGIN
+            margin = share * (high - low) if np.isfinite(high - low) else 0.0
+            outside = np.flatnonzero((X[:, j] < low - margin) | (X[:, j] > high + margin))
+            if not outside.size:
+                continue
+            found = (
+                f"{outside.size} of {len(X)} points have {self.inputs.names[j]!r} outside its "
+                f"range [{low:.6g}, {high:.6g}]; the first is {X[outside[0], j]:.6g}."
+            )
+            if family.mapping == "normal" or self.inputs.copula is not None:
+                raise ValueError(f"{found} The basis is undefined there; check the inputs' laws.")
+            warn(f"{found} Polynomials are unreliable there.", ExtrapolationWarning)
+
+    def standardize(self, X: Array) -> Array:
+        """Return the independent standard variables at the points, shape (n_points, n_inputs)."""
+        X = self.inputs.decouple(X)
+        points = np.empty(X.shape)
+        for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
+            points[:, j] = family.standardize(law, X[:, j])
+        return points
+
+    def terms(self, points: Array, factors: Array) -> Array:
+        """Return terms at standardised points, shape (n_terms, n_points)."""
+        values = np.empty((len(factors), len(points)))
+        kernels.evaluate_terms(np.ascontiguousarray(points), *self.recurrences, factors, values)
+        return values
+
+
+def table_offsets(degrees: tuple[int, ...]) -> Array:
+    """Return the first row of each input in the kernels' table, and the table's length."""
+    return np.cumsum([1, *degrees])
+
+
+def to_factors(indices: Array, degrees: tuple[int, ...]) -> Array:
+    """Return the table rows whose product is each term, padded with the constant row 0."""
+    terms, columns = np.nonzero(indices)
+    involved = np.bincount(terms, minlength=len(indices))
+    places = np.arange(len(terms)) - (np.cumsum(involved) - involved)[terms]
+    factors = np.zeros((len(indices), max(3, involved.max(initial=0))), dtype=np.int32)
+    factors[terms, places] = table_offsets(degrees)[columns] + indices[terms, columns] - 1
+    return factors
+
+
+def to_indices(factors: Array, degrees: tuple[int, ...]) -> Array:
+    """Invert ``to_factors``."""
+    offsets = table_offsets(degrees)
+    terms, places = np.nonzero(factors)
+    rows = factors[terms, places]
+    columns = np.searchsorted(offsets, rows, side="right") - 1
+    indices = np.zeros((len(factors), len(degrees)), dtype=np.int16)
+    indices[terms, columns] = rows - offsets[columns] + 1
+    return indices
