@@ -1,0 +1,112 @@
+"""Errors of an emulator against held-out trajectories, each seen at its own points.
+
+Runs are gathered into cells: the points themselves where trajectories share them, and small
+regions otherwise. The errors are then those of equations 20 and 21, taken over cells.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from emulate._parallel import blocks
+from emulate._random import draw_seed
+from emulate._typing import Array
+from emulate.metrics._distances import safe_scale, wasserstein
+from emulate.metrics._scores import crps
+from emulate.trajectories._runs import Runs
+
+_LEAST_REPLICATES = 5
+_RUNS_PER_REGION = 40
+_MAX_REGIONS = 64
+_MAX_SHARED_POINTS = 1000
+_FLOOR_REPLICATES = 20
+
+
+def cells(X: Array) -> Array:
+    """Return the cell of each run."""
+    _, codes, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
+    if np.median(counts) >= _LEAST_REPLICATES and len(counts) <= _MAX_SHARED_POINTS:
+        return codes.ravel()
+    ranks = np.argsort(np.argsort(X, axis=0, kind="stable"), axis=0) * (np.ptp(X, axis=0) > 0)
+    regions = [np.arange(len(X))]
+    while len(regions[0]) >= 2 * _RUNS_PER_REGION and len(regions) < _MAX_REGIONS:
+        ordered = (r[np.argsort(ranks[r, ranks[r].std(axis=0).argmax()])] for r in regions)
+        regions = [half for region in ordered for half in np.array_split(region, 2)]
+    codes = np.empty(len(X), dtype=int)
+    for code, region in enumerate(regions):
+        codes[region] = code
+    return codes
+
+
+def _simulate(model: Any, runs: Runs, n_samples: int, rng: np.random.Generator) -> Array:
+    """Return the model's versions of the whole data set, shape (n_runs, n_outputs, n_samples).
+
+    Trajectories are drawn a few at a time, at all their points together, and each takes its own
+    columns of that draw: so they are independent of one another.
+    """
+    draws = np.empty((*runs.y.shape, n_samples))
+    for part in blocks(len(runs), 1, 8):
+        first, size = runs.starts[part.start], part.stop - part.start
+        rows = slice(first, runs.starts[part.stop])
+        joint = model.sample(runs.X[rows], n_samples * size, draw_seed(rng))
+        joint = np.reshape(joint, (-1, runs.y.shape[1], size, n_samples))
+        draws[rows] = joint[np.arange(len(joint)), :, runs.owners[rows] - part.start]
+    return draws
+
+
+def _cell_covariance(residuals: Array, codes: Array, owners: Array) -> tuple[Array, Array]:
+    """Return the mean product of residuals on one trajectory for each pair of cells, and counts."""
+    n_outputs = residuals.shape[1]
+    places = (
+        np.repeat(owners, n_outputs),
+        (codes[:, None] * n_outputs + np.arange(n_outputs)).ravel(),
+    )
+    sums = sparse.csr_array((residuals.ravel(), places))
+    counts = sparse.csr_array((np.ones(residuals.size), places))
+    pairs = (counts.T @ counts).toarray()
+    return (sums.T @ sums).toarray() / np.maximum(pairs, 1), pairs
+
+
+def held_out_errors(
+    model: Any, runs: Runs, n_samples: int, rng: np.random.Generator
+) -> dict[str, float]:
+    """Return the errors, and their floors: the errors of data that the model itself produced."""
+    draws = _simulate(model, runs, n_samples + _FLOOR_REPLICATES, rng)
+    samples, fakes = draws[..., :n_samples], np.moveaxis(draws[..., n_samples:], -1, 0)
+    mean = samples.mean(axis=2)
+    scale = safe_scale(samples.std(axis=2), np.abs(mean))
+    datasets = np.concatenate([runs.y[None], fakes]) - mean
+    samples = samples - mean[:, :, None]
+    codes = cells(runs.X)
+
+    marginal = np.zeros(len(datasets))
+    for code in range(codes.max() + 1):
+        rows = np.flatnonzero(codes == code)
+        seen = np.swapaxes(datasets[:, rows] / scale[rows], 1, 2)
+        expected = np.swapaxes(samples[rows, :, : 1 + 20_000 // len(rows)], 0, 1)
+        expected = (expected / scale[rows].T[:, :, None]).reshape(len(expected), -1)
+        marginal += wasserstein(seen, expected).mean(axis=1) * len(rows) / len(codes)
+
+    # Several outputs are compared on equal terms; one keeps its units.
+    units = np.sqrt(np.mean(scale**2, axis=0)) if scale.shape[1] > 1 else 1.0
+    some = np.moveaxis(samples[..., :100], -1, 0)
+    target = sum(_cell_covariance(v / units, codes, runs.owners)[0] for v in some) / len(some)
+    covariance = []
+    for residuals in datasets:
+        estimate, pairs = _cell_covariance(residuals / units, codes, runs.owners)
+        covariance.append(np.sqrt(np.sum(pairs * (estimate - target) ** 2) / pairs.sum()))
+
+    low, high = np.quantile(samples, [0.05, 0.95], axis=2, method="weibull")
+    slack = 1e-12 * np.abs(mean).max(axis=0)
+    return {
+        "marginal_error": float(marginal[0]),
+        "marginal_floor": float(np.mean(marginal[1:])),
+        "marginal_scatter": float(np.std(marginal[1:], ddof=1)),
+        "covariance_error": float(covariance[0]),
+        "covariance_floor": float(np.mean(covariance[1:])),
+        "covariance_scatter": float(np.std(covariance[1:], ddof=1)),
+        "crps": crps(datasets[0], samples),
+        "crps_floor": float(np.mean([crps(fake, samples) for fake in datasets[1:6]])),
+        "coverage": float(np.mean((low - slack <= datasets[0]) & (datasets[0] <= high + slack))),
+    }

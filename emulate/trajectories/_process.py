@@ -1,0 +1,142 @@
+"""The random function that a fit ends in, and everything that is computed from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from emulate._parallel import blocks
+from emulate._typing import Array
+from emulate.chaos import Basis
+from emulate.trajectories._noise import Noise
+from emulate.trajectories.laws import GaussianLaw
+from emulate.trajectories.laws._base import draw
+
+_QUANTILE_DRAWS = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Y(x) = mean(x) + loadings(x) @ Z + remainder(x) @ G + noise(x).
+
+    Z follows ``law``. G is standard normal and drives the modes past the truncation, which are
+    switched on and off together with the noise. Methods take checked points.
+
+    Attributes
+    ----------
+    mean : (n_terms, n_outputs)
+    loadings : (n_terms, n_outputs, n_modes)
+    remainder : (n_terms, n_outputs, n_further_modes)
+    """
+
+    basis: Basis
+    mean: Array
+    loadings: Array
+    remainder: Array
+    law: Any
+    noise: Noise
+
+    @property
+    def n_outputs(self) -> int:
+        return self.mean.shape[1]
+
+    @property
+    def n_modes(self) -> int:
+        return self.loadings.shape[2]
+
+    def values(self, X: Array, coefficients: Array) -> Array:
+        """Evaluate coefficients of shape (n_terms, ...) at the points."""
+        columns = coefficients.reshape(len(coefficients), int(np.prod(coefficients.shape[1:])))
+        return self.basis._combine(X, columns).reshape(len(X), *coefficients.shape[1:])
+
+    def all_loadings(self, noisy: bool = True) -> Array:
+        """Return the loadings, followed by the remainder if ``noisy``."""
+        return np.concatenate([self.loadings, self.remainder], axis=2) if noisy else self.loadings
+
+    def variance(self, X: Array, noisy: bool) -> Array:
+        """Return the variance, shape (n_points, n_outputs)."""
+        loadings = self.all_loadings(noisy)
+        variance = np.empty((len(X), self.n_outputs))
+        for rows in blocks(len(X), loadings[0].size):
+            variance[rows] = np.sum(self.values(X[rows], loadings) ** 2, axis=2)
+        return variance + self.noise.variance(X) if noisy else variance
+
+    def covariance(self, X: Array, X2: Array | None, noisy: bool) -> Array:
+        """Return the covariance, shape (n_points, n_outputs, n_points2, n_outputs)."""
+        loadings = self.all_loadings(noisy)
+        first = self.values(X, loadings)
+        covariance = np.tensordot(first, first if X2 is None else self.values(X2, loadings), (2, 2))
+        if noisy and X2 is None:
+            points, outputs = np.indices(first.shape[:2])
+            covariance[points, outputs, points, outputs] += self.noise.variance(X)
+        return covariance
+
+    def draw_latent(self, n_samples: int, rng: np.random.Generator, noisy: bool) -> Array:
+        """Return draws of Z, followed by those of G if ``noisy``, a row each."""
+        latent = draw(self.law, n_samples, self.n_modes, rng)
+        if not noisy:
+            return latent
+        return np.hstack([latent, rng.standard_normal((n_samples, self.remainder.shape[2]))])
+
+    def paths(self, X: Array, latent: Array) -> Array:
+        """Return the trajectories of latent draws, shape (n_points, n_outputs, n_samples)."""
+        loadings = self.values(X, self.all_loadings(latent.shape[1] > self.n_modes))
+        paths = loadings.reshape(len(X) * self.n_outputs, latent.shape[1]) @ latent.T
+        paths += self.values(X, self.mean).reshape(-1, 1)
+        return paths.reshape(len(X), self.n_outputs, len(latent))
+
+    def sample(self, X: Array, latent: Array, rng: np.random.Generator | None) -> Array:
+        """Return ``paths``, with noise drawn from ``rng`` if there is one."""
+        samples = np.empty((len(X), self.n_outputs, len(latent)))
+        for rows in blocks(len(X), samples[0].size):
+            samples[rows] = self.paths(X[rows], latent)
+            if rng is not None and self.noise.level.any():
+                deviation = np.sqrt(self.noise.variance(X[rows]))[:, :, None]
+                samples[rows] += deviation * rng.standard_normal(samples[rows].shape)
+        return samples
+
+    @cached_property
+    def _fixed_draws(self) -> tuple[Array, Array]:
+        """Draws of Z and stratified normals, fixed so that quantiles repeat and vary smoothly."""
+        rng = np.random.default_rng(0)
+        normals = ndtri((rng.permutation(_QUANTILE_DRAWS) + 0.5) / _QUANTILE_DRAWS)
+        return self.draw_latent(_QUANTILE_DRAWS, rng, noisy=False), normals
+
+    def quantiles(self, X: Array, levels: Array, noisy: bool) -> Array:
+        """Return the quantiles, shape (n_points, n_outputs, n_levels)."""
+        if isinstance(self.law, GaussianLaw) or not self.n_modes:
+            deviation = np.sqrt(self.variance(X, noisy))
+            return self.values(X, self.mean)[:, :, None] + deviation[:, :, None] * ndtri(levels)
+        latent, normals = self._fixed_draws
+        quantiles = np.empty((len(X), self.n_outputs, len(levels)))
+        for rows in blocks(len(X), self.n_outputs * len(latent)):
+            draws = self.paths(X[rows], latent)
+            if noisy:
+                rest = np.sum(self.values(X[rows], self.remainder) ** 2, axis=2)
+                draws += np.sqrt(rest + self.noise.variance(X[rows]))[:, :, None] * normals
+            draws.sort(axis=2)
+            quantiles[rows] = sorted_quantiles(draws, levels)
+        return quantiles
+
+
+def sorted_quantiles(draws: Array, levels: Array) -> Array:
+    """Interpolate quantiles along the sorted last axis."""
+    positions = np.clip(levels * draws.shape[-1] - 0.5, 0, draws.shape[-1] - 1)
+    below, above = (
+        draws[..., np.floor(positions).astype(int)],
+        draws[..., np.ceil(positions).astype(int)],
+    )
+    return below + (above - below) * (positions % 1)
+
+
+def check_levels(quantiles: Any) -> Array:
+    """Return probabilities as a vector."""
+    levels = np.atleast_1d(np.asarray(quantiles, dtype=float))
+    if levels.ndim != 1 or not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(
+            f"quantiles must be probabilities strictly between 0 and 1, such as [0.05, 0.95]; "
+            f"got {quantiles!r}."
+        )
+    return levels

@@ -1,0 +1,100 @@
+"""What a latent law is, and the simplest one."""
+
+import copy
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from emulate._checks import check_count, check_finite
+from emulate._random import as_generator, draw_seed
+from emulate._typing import Array, Seed
+
+
+@runtime_checkable
+class LatentLaw(Protocol):
+    """Any object with these two methods can be an emulator's ``latent``."""
+
+    def fit(self, scores: Array) -> Any:
+        """Learn from scores of shape (n_trajectories, n_modes), with mean 0 and covariance I."""
+
+    def sample(self, n_samples: int, random_state: int) -> Array:
+        """Return draws of shape (n_samples, n_modes)."""
+
+
+class BundledLaw(BaseEstimator, ABC):
+    """The argument checks of the laws that come with the library."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The value of ``latent`` that chooses this law."""
+
+    @abstractmethod
+    def _fit(self, scores: Array) -> None: ...
+
+    @abstractmethod
+    def _sample(self, n_samples: int, rng: np.random.Generator) -> Array: ...
+
+    def fit(self, scores: Any) -> Self:
+        """Learn from scores of shape (n_trajectories, n_modes)."""
+        scores = np.asarray(scores, dtype=float)
+        if scores.ndim != 2 or len(scores) < 2:
+            raise ValueError(
+                f"scores must have shape (n_trajectories >= 2, n_modes); got {scores.shape}."
+            )
+        check_finite("scores", scores, unit="trajectories")
+        if scores.shape[1]:
+            self._fit(scores)
+        self.n_modes_ = scores.shape[1]
+        return self
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Return draws of shape (n_samples, n_modes)."""
+        if not hasattr(self, "n_modes_"):
+            raise NotFittedError(f"{type(self).__name__} is not fitted; call fit(scores) first.")
+        n_samples = check_count("n_samples", n_samples)
+        if not self.n_modes_:
+            return np.empty((n_samples, 0))
+        return self._sample(n_samples, as_generator(random_state))
+
+
+class GaussianLaw(BundledLaw):
+    """Independent standard normal scores, which make the emulator a Gaussian process."""
+
+    @property
+    def name(self) -> str:
+        return "gaussian"
+
+    def _fit(self, scores: Array) -> None:
+        """The scores' first two moments are known, so there is nothing to learn."""
+
+    def _sample(self, n_samples: int, rng: np.random.Generator) -> Array:
+        return rng.standard_normal((n_samples, self.n_modes_))
+
+
+def draw(law: Any, n_samples: int, n_modes: int, rng: np.random.Generator) -> Array:
+    """Sample any law, reproducibly, and check what comes back."""
+    seed = draw_seed(rng)
+    if not n_modes:
+        return np.empty((n_samples, 0))
+    parameters = inspect.signature(law.sample).parameters
+    if "random_state" in parameters:
+        draws = law.sample(n_samples, random_state=seed)
+    elif len(parameters) > 1:
+        draws = law.sample(n_samples, np.random.default_rng(seed))
+    else:  # scikit-learn's mixtures: seeded by an attribute, and sorted by component
+        law = copy.copy(law)
+        law.random_state = seed
+        draws = law.sample(n_samples)
+        draws = rng.permutation(draws[0] if isinstance(draws, tuple) else draws)
+    draws = np.asarray(draws, dtype=float)
+    if draws.shape != (n_samples, n_modes):
+        raise ValueError(
+            f"latent.sample must return shape ({n_samples}, {n_modes}); got {draws.shape}."
+        )
+    check_finite("latent.sample", draws, unit="draws")
+    return draws

@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import config_context
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+from emulate import SparsePCE, TrajectoryEmulator, run_design
+from emulate.metrics import crps_scorer
+from simulators import StochasticBorehole
+
+# scikit-learn's checks give no groups, and fit to pure noise.
+unwarned = pytest.mark.filterwarnings("ignore::emulate.exceptions.EmulateWarning")
+
+
+@unwarned
+@estimator_checks.parametrize_with_checks([SparsePCE(), TrajectoryEmulator()])
+def test_estimator_contract(estimator, check):
+    check(estimator)
+
+
+@unwarned
+@pytest.mark.parametrize("estimator", [SparsePCE(), TrajectoryEmulator()])
+def test_column_names(estimator):
+    estimator_checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    X, y, groups = run_design(StochasticBorehole(), n_trajectories=30, n_points=20)
+    return pd.DataFrame(X, columns=StochasticBorehole().inputs.names), y, groups
+
+
+@config_context(enable_metadata_routing=True)
+def test_groups_reach_the_emulator_through_a_search_and_a_pipeline(runs):
+    X, y, groups = runs
+    pipeline = make_pipeline(StandardScaler(), TrajectoryEmulator(latent="gaussian"))
+    grid = {"trajectoryemulator__max_degree": [2, 3]}
+    search = GridSearchCV(
+        pipeline, grid, scoring=crps_scorer, cv=GroupKFold(3), error_score="raise"
+    )
+    search.fit(X, y, groups=groups)
+    assert len(search.best_estimator_[-1].scores_) == 30
+    assert -10 < crps_scorer(search, X, y) < 0
+
+
+@config_context(enable_metadata_routing=True)
+def test_cross_validation(runs):
+    X, y, groups = runs
+    model = TrajectoryEmulator(StochasticBorehole().inputs, latent="gaussian")
+    result = cross_validate(
+        model, X, y, cv=GroupKFold(3), params={"groups": groups}, return_estimator=True
+    )
+    assert [len(fitted.groups_) for fitted in result["estimator"]] == [20] * 3
+    assert np.min(result["test_score"]) > 0.5
