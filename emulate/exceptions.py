@@ -27,3 +27,11 @@ class PrecisionWarning(EmulateWarning):
 
 class SizeLimitWarning(EmulateWarning):
     """A search stopped at a size limit while it was still improving."""
+
+
+class FewPointsWarning(EmulateWarning):
+    """The trajectories have too few points for the structure that they show."""
+
+
+class NoSharedStructureWarning(EmulateWarning):
+    """Runs with the same trajectory label have nothing in common."""

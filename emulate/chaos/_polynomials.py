@@ -1,6 +1,6 @@
 """The orthonormal polynomials of one input: a map to a standard variable and a recurrence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,13 +12,15 @@ from emulate.inputs._marginals import Atoms, Marginal, Named
 MAX_DEGREE = 200
 _EDGE_SCORE = 8.3  # the normal score of the last probability below 1 in double precision
 _MAX_SWING = 4.0
+_UNEVEN = 0.06  # a normal sample has 0.045
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
     """Polynomials in a standardised variable t, orthonormal under the law of one input x.
 
-    ``mapping`` is "affine" for t = (x - shift) / scale, or "normal" for the normal score of x.
+    ``mapping`` is "affine" for t = (x - shift) / scale, "normal" for the normal score of x, or
+    "stretched" for the affine map applied to ``_stretch(x, *stretch)``.
     """
 
     mapping: str
@@ -26,6 +28,7 @@ class Polynomials:
     scale: float
     alpha: Array
     beta: Array
+    stretch: tuple[float, ...] = ()
 
     @property
     def degree(self) -> int:
@@ -36,7 +39,18 @@ class Polynomials:
         """Return t at ``x``."""
         if self.mapping == "normal":
             return np.nan_to_num(law.to_normal(x), posinf=_EDGE_SCORE, neginf=-_EDGE_SCORE)
+        if self.mapping == "stretched":
+            x = _stretch(x, *self.stretch)
         return (x - self.shift) / self.scale
+
+
+def _stretch(x: Array, origin: float, width: float, far_end: float) -> Array:
+    """Spread values logarithmically from the origin, then draw both ends of their range in.
+
+    Polynomials swing near the ends of evenly spread points, and not of points that crowd there.
+    """
+    share = np.arcsinh((x - origin) / width) / np.arcsinh((far_end - origin) / width)
+    return np.tanh(2 * share - 1)
 
 
 def auto_degree(n_inputs: int) -> int:
@@ -76,6 +90,31 @@ def _numerical(law: Marginal, degree: int) -> Polynomials:
     scale = float(np.sqrt(weights @ (nodes - shift) ** 2)) or 1.0
     recurrence = recurrences.stieltjes(degree, (nodes - shift) / scale, weights)
     return Polynomials("affine", shift, scale, *recurrence)
+
+
+def stretched_polynomials(law: Marginal, degree: int) -> Polynomials | None:
+    """Return a family on a logarithm-like scale, if a learnt law's values crowd at one end.
+
+    People measure often where a curve changes fast, so the scale that spreads the values most
+    evenly is likely to suit the curve too.
+    """
+    if not (isinstance(law, Atoms) and law.learnt) or len(law.values) < 5:
+        return None
+    ranks = np.cumsum(law.weights) - law.weights / 2
+
+    def unevenness(values: Array) -> float:
+        covariance = np.cov(values, ranks, aweights=law.weights)
+        return float(1 - covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1]))
+
+    widths = np.ptp(law.values) * np.geomspace(1e-3, 0.3, 12)
+    maps = [(origin, float(width)) for origin in law.support() for width in widths]
+    scores = [unevenness(np.arcsinh((law.values - origin) / width)) for origin, width in maps]
+    if unevenness(law.values) < max(_UNEVEN, 2 * min(scores)):
+        return None
+    origin, width = maps[int(np.argmin(scores))]
+    stretch = origin, width, sum(law.support()) - origin
+    family = _numerical(Atoms(_stretch(law.values, *stretch), law.weights), degree)
+    return replace(family, mapping="stretched", stretch=stretch)
 
 
 def steady_degree(family: Polynomials, law: Marginal) -> int:

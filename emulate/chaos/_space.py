@@ -1,6 +1,6 @@
 """The polynomials of all inputs together, from which bases pick their terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,13 @@ import numpy as np
 from emulate._checks import warn
 from emulate._typing import Array
 from emulate.chaos import _kernels as kernels
-from emulate.chaos._polynomials import Polynomials, auto_degree, polynomials_for, steady_degree
+from emulate.chaos._polynomials import (
+    Polynomials,
+    auto_degree,
+    polynomials_for,
+    steady_degree,
+    stretched_polynomials,
+)
 from emulate.exceptions import ExtrapolationWarning
 from emulate.inputs import Inputs
 
@@ -37,6 +43,15 @@ class Space:
         space = cls(inputs, tuple(polynomials_for(law, reach) for law in inputs.marginals))
         return space.steadied() if degree is None else space
 
+    def variants(self, degree: int | None) -> list["Space"]:
+        """Return this space and, if learnt values crowd at an end, one that stretches them."""
+        reach = auto_degree(len(self.inputs)) if degree is None else degree
+        found = [stretched_polynomials(law, reach) for law in self.inputs.marginals]
+        if not any(found):
+            return [self]
+        other = Space(self.inputs, tuple(a or b for a, b in zip(found, self.families, strict=True)))
+        return [self, other.steadied() if degree is None else other]
+
     def steadied(self) -> "Space":
         """Return the space without the degrees that swing between learnt values."""
         return self.truncated(list(map(steady_degree, self.families, self.inputs.marginals)))
@@ -44,7 +59,7 @@ class Space:
     def truncated(self, degrees: list[int]) -> "Space":
         """Return the space with each family cut at its entry of ``degrees``."""
         families = (
-            Polynomials(f.mapping, f.shift, f.scale, f.alpha[: d + 1], f.beta[: d + 1])
+            replace(f, alpha=f.alpha[: d + 1], beta=f.beta[: d + 1])
             for f, d in zip(self.families, degrees, strict=True)
         )
         return Space(self.inputs, tuple(families))

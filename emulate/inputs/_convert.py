@@ -69,10 +69,10 @@ def _from_frozen(law: Any) -> Marginal:
         return _from_lattice(law.pmf, law.ppf(1e-15), law.isf(1e-15), law.support())
     if getattr(stats, str(family.name), None).__class__ != family.__class__:
         return _from_quantiles(law.ppf, law.isf, law.support())
-    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
+    shapes = (law.dist.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], law.args, strict=False)) | law.kwds
     return Named(
-        family.name,
+        law.dist.name,
         tuple(float(given[shape]) for shape in shapes),
         float(given.get("loc", 0.0)),
         float(given.get("scale", 1.0)),

@@ -1,16 +1,34 @@
 """Emulators of stochastic simulators, learnt from runs along trajectories."""
 
+from emulate.trajectories._bootstrap import Bootstrap, Interval
 from emulate.trajectories._emulator import TrajectoryEmulator
 from emulate.trajectories._pce_kde import PCEKDE
 from emulate.trajectories._runs import stack_trajectories
-from emulate.trajectories.laws import GaussianLaw, KDELaw, LatentLaw, ParametricLaw
+from emulate.trajectories._sobol import StochasticSobolIndices
+from emulate.trajectories._summary import Summary
+from emulate.trajectories.laws import (
+    FlexibleLaw,
+    GaussianLaw,
+    KDELaw,
+    LatentLaw,
+    LocalKDELaw,
+    ParametricLaw,
+    ShrunkKDELaw,
+)
 
 __all__ = [
     "PCEKDE",
+    "Bootstrap",
+    "FlexibleLaw",
     "GaussianLaw",
+    "Interval",
     "KDELaw",
     "LatentLaw",
+    "LocalKDELaw",
     "ParametricLaw",
+    "ShrunkKDELaw",
+    "StochasticSobolIndices",
+    "Summary",
     "TrajectoryEmulator",
     "stack_trajectories",
 ]

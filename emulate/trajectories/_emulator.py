@@ -1,7 +1,6 @@
 """The trajectory emulator."""
 
 import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,28 +8,83 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from emulate._checks import check_choice, check_count, check_number, warn
-from emulate._estimator import query_points, training_data
+from emulate._checks import check_choice, check_count, check_finite, check_number, warn
+from emulate._estimator import training_data
 from emulate._parallel import one_blas_thread
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
-from emulate.chaos import Expansion
 from emulate.chaos._space import Space
 from emulate.exceptions import MissingGroupsWarning
-from emulate.inputs import Inputs
 from emulate.inputs._inputs import inputs_for
-from emulate.trajectories._karhunen_loeve import FactorModel, count_modes, principal_axes
-from emulate.trajectories._noise import Noise
-from emulate.trajectories._per_trajectory import fit_trajectories
-from emulate.trajectories._process import Process, check_levels
-from emulate.trajectories._runs import Runs, sorted_runs
-from emulate.trajectories.laws._choice import check_latent, fit_law
+from emulate.trajectories._bootstrap import Bootstrap, replicates
+from emulate.trajectories._conditioning import condition
+from emulate.trajectories._predictions import ProcessPredictions
+from emulate.trajectories._runs import sorted_runs
+from emulate.trajectories._summary import Summary, summarize
+from emulate.trajectories._training import Training, fit_factors
+from emulate.trajectories.laws._choice import check_latent
+from emulate.trajectories.pooled._fit import fit_pooled
+
+METHODS = ("auto", "pooled", "per_trajectory")
 
 
-class TrajectoryEmulator(RegressorMixin, BaseEstimator):
-    """Y(x) = mean(x) + sum_k sqrt(lambda_k) Z_k mode_k(x) + noise."""
+class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
+    """Y(x) = mean(x) + sum_k sqrt(lambda_k) Z_k mode_k(x) + noise, learnt from seeded runs.
+
+    The mean and the modes are polynomial chaos expansions, and Z has a fitted latent law.
+
+    Parameters
+    ----------
+    inputs : Inputs, or anything that makes one, optional
+        None learns the marginals from ``X``.
+    method : {"auto", "pooled", "per_trajectory"}
+        "pooled" fits all trajectories together, and needs few runs on each. "per_trajectory" is
+        the method of Luethen, Marelli and Sudret (2023), and needs tens. "auto" is pooled
+        unless the other predicts left-out runs clearly better.
+    latent : str, or an object with ``fit`` and ``sample``
+        "auto" chooses among "gaussian", "flexible", "shrunk_kde" and "local_kde" by
+        cross-validation. The paper's others are "parametric", "kde" and "kde_vine".
+    max_degree : int, optional
+        None chooses it from the data.
+    explained_variance : float in (0, 1]
+        The share of the trajectories' variance that the modes must hold.
+    n_jobs : int, optional
+        Workers for the per-trajectory fit, where None is all cores, and for ``bootstrap``.
+    random_state : None, int, Generator or RandomState
+        Seeds the folds and the imputed scores. None is 0, so that a fit always repeats.
+    progress : bool
+
+    Attributes
+    ----------
+    method_ : str
+    eigenvalues_ : ndarray of shape (n_modes,)
+    n_modes_ : int
+    expansion_ : Expansion
+    scores_ : ndarray of shape (n_trajectories, n_modes)
+        The best estimate of each trajectory's Z; shrunk where its runs are few or noisy.
+    groups_ : ndarray of shape (n_trajectories,)
+        The label of each row of ``scores_``, in the order of first appearance.
+    latent_ : the fitted law; ``latent_.name`` says which
+    latent_losses_ : dict or None
+        The cross-validation loss of each law that "auto" tried.
+    noise_variance_ : float or ndarray of shape (n_outputs,)
+
+    Examples
+    --------
+    >>> from emulate import run_design
+    >>> from simulators import StochasticIshigami
+    >>> simulator = StochasticIshigami()
+    >>> X, y, groups = run_design(simulator, n_trajectories=100, n_points=5)
+    >>> model = TrajectoryEmulator(simulator.inputs).fit(X, y, groups=groups)
+    >>> model.n_modes_, model.sample(X[:3], 1000, random_state=0).shape
+    (2, (3, 1000))
+    """
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
+    _training: Training
+    _places: Array  # of each label's trajectory in the training runs
+    _seen: tuple[Array, Array] | None  # the runs that ``condition`` was given
 
     def __init__(
         self,
@@ -58,116 +112,114 @@ class TrajectoryEmulator(RegressorMixin, BaseEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _check_parameters(self) -> None:
-        check_choice("method", self.method, ("auto", "per_trajectory"))
-        check_latent(self.latent)
-        check_number("explained_variance", self.explained_variance, 0, 1, "(]")
-        if self.max_degree is not None:
-            check_count("max_degree", self.max_degree, 0)
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_process")
+
+    def _rng(self) -> np.random.Generator:
+        return as_generator(0 if self.random_state is None else self.random_state)
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Fit to runs ``X`` with outputs ``y``; ``groups`` labels each run's trajectory."""
-        self._check_parameters()
+        """Fit to runs ``X`` (n_runs, n_inputs) with outputs ``y`` (n_runs[, n_outputs]).
+
+        ``groups`` labels each run's trajectory, usually by its seed.
+        """
+        method = check_choice("method", self.method, METHODS)
+        share = check_number("explained_variance", self.explained_variance, 0, 1, "(]")
+        degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
+        check_latent(self.latent)
+        rng = self._rng()
         X, y, names = training_data(self, X, y)
-        if groups is None:
-            warn(
-                "fit got no groups, so each row is taken as a run of its own and only a mean and "
-                "noise are learnt. Pass groups=, each run's seed. In GridSearchCV, Pipeline or "
-                "cross_validate, first call sklearn.set_config(enable_metadata_routing=True).",
-                MissingGroupsWarning,
-            )
         runs, labels, places = sorted_runs(X, y, np.arange(len(X)) if groups is None else groups)
-        space = Space.build(inputs_for(self.inputs, X, names), self.max_degree)
+        space = Space.build(inputs_for(self.inputs, X, names), degree)
         space.check_range(X)
         with one_blas_thread():
-            model = self._fit_factors(space, runs, groups is not None)
-            eigenvalues, rotation = principal_axes(model.mean, model.loadings)
-            loadings, scores = model.loadings @ rotation, model.scores @ rotation
-            kept = count_modes(loadings, model.mean, self.explained_variance)
-            law = fit_law(self.latent, scores[:, :kept])
-        self._process = Process(
-            model.basis, model.mean, loadings[..., :kept], loadings[..., :0], law, model.noise
-        )
-        self._output_shape = y.shape[1:]
-        self.eigenvalues_, self.groups_ = eigenvalues[:kept], labels
-        self.scores_ = scores[places, :kept]
+            if groups is None:
+                warn(
+                    "fit got no groups, so each row is taken as a run of its own and only a mean "
+                    "and noise are learnt. Pass groups=, each run's seed. In GridSearchCV, "
+                    "Pipeline or cross_validate, first call "
+                    "sklearn.set_config(enable_metadata_routing=True).",
+                    MissingGroupsWarning,
+                )
+                fit = fit_pooled([space], runs, degree, share, self.progress, modes=False)
+                model, method = fit.model(), "pooled"
+            else:
+                model, method = fit_factors(
+                    space, runs, method, degree, share, self.n_jobs, self.progress
+                )
+            self._training = Training.of(model, runs, method, self.latent, share, rng)
+        self._process, self._seen = self._training.process, None
+        self._output_shape, self._places, self.groups_ = y.shape[1:], places, labels
         return self
 
-    def _fit_factors(self, space: Space, runs: Runs, grouped: bool) -> FactorModel:
-        if grouped:
-            n_jobs = -1 if self.n_jobs is None else self.n_jobs
-            fits = fit_trajectories(space, runs, self.max_degree, n_jobs, self.progress)
-            fits.warn_if_poor()
-            silence = Noise(np.zeros(runs.y.shape[1]))
-            return FactorModel.from_coefficients(fits.basis, fits.coefficients, silence)
-        single = Runs(runs.X, runs.y, np.array([0, len(runs.X)]))
-        fits = fit_trajectories(space, single, self.max_degree, None, False)
-        mean = fits.coefficients[0]
-        loadings, scores = np.empty((*mean.shape, 0)), np.empty((len(runs), 0))
-        return FactorModel(fits.basis, mean, loadings, scores, Noise(fits.loo_variance))
-
     @property
-    def _fitted(self) -> Process:
+    def method_(self) -> str:
+        """The method that was used."""
         check_is_fitted(self)
-        return self._process
+        return self._training.method
 
     @property
-    def inputs_(self) -> Inputs:
-        return self._fitted.basis.inputs
+    def scores_(self) -> Array:
+        """The best estimate of each training trajectory's Z."""
+        check_is_fitted(self)
+        return self._training.scores[self._places, : self._training.process.n_modes]
 
     @property
-    def n_modes_(self) -> int:
-        return self._fitted.n_modes
+    def latent_losses_(self) -> dict[str, float] | None:
+        """The cross-validation loss of each law that "auto" tried; infinite if it was ruled out."""
+        check_is_fitted(self)
+        return self._training.law_losses
 
-    @property
-    def latent_(self) -> Any:
-        return self._fitted.law
+    def _unconditioned(self, method: str) -> Training:
+        check_is_fitted(self)
+        if self._seen is not None:
+            raise ValueError(f"{method} concerns the fit itself; call it before condition.")
+        return self._training
 
     def with_latent(self, latent: Any) -> Self:
         """Return a copy with another latent law, without fitting the trajectories again."""
         check_latent(latent)
         other = copy.copy(self)
         other.latent = latent
-        other._process = replace(self._fitted, law=fit_law(latent, self.scores_))
+        other._training = self._unconditioned("with_latent").with_latent(latent, self._rng())
+        other._process = other._training.process
         return other
 
-    def _shaped(self, values: Array) -> Array:
-        """Drop the output axis, which is the second, if ``y`` had none."""
-        return values if self._output_shape else values[:, 0]
+    def condition(self, X_seen: Any, y_seen: Any) -> Self:
+        """Return the emulator of one new trajectory, given some of its runs.
 
-    def _points(self, X: Any) -> Array:
-        X = query_points(self, X)
-        self._process.basis._space.check_range(X)
-        return X
+        The fitted latent law is conditioned, not a Gaussian stand-in. With several outputs, NaN
+        marks one that was not observed. Conditioning again adds to the runs already seen.
+        """
+        X, y = self._points(X_seen), np.asarray(y_seen, dtype=float)
+        if y.shape[:1] != (len(X),) or y[0].size != self._process.n_outputs:
+            raise ValueError(
+                f"y_seen must have shape {(len(X), *self._output_shape)}; got {y.shape}."
+            )
+        y = y.reshape(len(X), -1)
+        missing = np.isnan(y) & ~np.isnan(y).all(axis=1, keepdims=True)
+        check_finite("y_seen", np.where(missing, 0, y), X)
+        if self._seen is not None:
+            X, y = np.vstack([self._seen[0], X]), np.vstack([self._seen[1], y])
+        other = copy.copy(self)
+        other._seen = X.copy(), y.copy()
+        training = self._training
+        other._process = condition(
+            training.process, X, y, len(training.runs), training.noise_factor
+        )
+        return other
 
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """Return the mean, shape (n_points[, n_outputs]), and on request the deviation."""
-        X = self._points(X)
-        mean = self._shaped(self._process.values(X, self._process.mean))
-        if not return_std:
-            return mean
-        return mean, self._shaped(np.sqrt(self._process.variance(X, True)))
+    def bootstrap(self, n_resamples: int = 200, random_state: Seed = 0) -> Bootstrap:
+        """Refit to resampled trajectories, for intervals on the mean, quantiles and indices."""
+        training, count = (
+            self._unconditioned("bootstrap"),
+            check_count("n_resamples", n_resamples, 2),
+        )
+        refits = replicates(training, count, as_generator(random_state), self.n_jobs, self.progress)
+        return Bootstrap(self._process, refits, self._output_shape)
 
-    def predict_quantiles(self, X: Any, quantiles: Any) -> Array:
-        """Return quantiles, shape (n_points[, n_outputs], n_quantiles)."""
-        X = self._points(X)
-        return self._shaped(self._process.quantiles(X, check_levels(quantiles), True))
-
-    def covariance(self, X: Any, X2: Any = None) -> Array:
-        """Return Cov(Y(x), Y(x2)), shape (n_points, n_points2)."""
-        X, X2 = self._points(X), None if X2 is None else self._points(X2)
-        covariance = self._process.covariance(X, X2, False)
-        return covariance if self._output_shape else covariance[:, 0, :, 0]
-
-    def sample(self, X: Any, n_samples: int = 1, random_state: Seed = None) -> Array:
-        """Draw new trajectories at the points, shape (n_points[, n_outputs], n_samples)."""
-        X, rng = self._points(X), as_generator(random_state)
-        latent = self._process.draw_latent(check_count("n_samples", n_samples), rng, True)
-        return self._shaped(self._process.sample(X, latent, rng))
-
-    def sample_trajectories(self, n_samples: int = 1, random_state: Seed = None) -> Expansion:
-        """Draw new trajectories as functions."""
-        process, n_samples = self._fitted, check_count("n_samples", n_samples)
-        latent = process.draw_latent(n_samples, as_generator(random_state), noisy=False)
-        coefficients = process.mean[:, :, None] + process.loadings @ latent.T
-        return Expansion(process.basis, self._shaped(coefficients))
+    def summary(self) -> Summary:
+        """Return the modes, the law, the held-out error, and where more runs would help."""
+        training = self._unconditioned("summary")
+        with one_blas_thread():
+            return summarize(training, self.eigenvalues_, np.random.default_rng(0))

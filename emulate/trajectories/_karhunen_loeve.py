@@ -21,6 +21,7 @@ class FactorModel:
     loadings : (n_terms, n_outputs, rank), for z with mean 0 and covariance I
     scores : (n_trajectories, rank), the estimate of each training trajectory's z
     noise : what the trajectories leave unexplained
+    roots : (n_trajectories, rank, rank) or None; ``root.T @ root`` is a score's uncertainty
     """
 
     basis: Basis
@@ -28,6 +29,7 @@ class FactorModel:
     loadings: Array
     scores: Array
     noise: Noise
+    roots: Array | None = None
 
     @classmethod
     def from_coefficients(cls, basis: Basis, coefficients: Array, noise: Noise) -> "FactorModel":

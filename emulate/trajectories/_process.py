@@ -29,6 +29,7 @@ class Process:
     mean : (n_terms, n_outputs)
     loadings : (n_terms, n_outputs, n_modes)
     remainder : (n_terms, n_outputs, n_further_modes)
+    noisy : whether noise and remainder ever count; the paper's method leaves them out
     """
 
     basis: Basis
@@ -37,6 +38,7 @@ class Process:
     remainder: Array
     law: Any
     noise: Noise
+    noisy: bool = True
 
     @property
     def n_outputs(self) -> int:
@@ -54,6 +56,12 @@ class Process:
     def all_loadings(self, noisy: bool = True) -> Array:
         """Return the loadings, followed by the remainder if ``noisy``."""
         return np.concatenate([self.loadings, self.remainder], axis=2) if noisy else self.loadings
+
+    def error_variance(self, X: Array, factor: float) -> Array:
+        """Return the noise variance times a factor, raised where needed to be safely inverted."""
+        size = np.sum(self.all_loadings() ** 2, axis=(0, 2))
+        floor = 1e-11 * size + 1e-24 * np.sum(self.mean**2, axis=0) + 1e-200
+        return np.maximum(self.noise.variance(X) * factor, floor)
 
     def variance(self, X: Array, noisy: bool) -> Array:
         """Return the variance, shape (n_points, n_outputs)."""
@@ -98,7 +106,7 @@ class Process:
         return samples
 
     @cached_property
-    def _fixed_draws(self) -> tuple[Array, Array]:
+    def fixed_draws(self) -> tuple[Array, Array]:
         """Draws of Z and stratified normals, fixed so that quantiles repeat and vary smoothly."""
         rng = np.random.default_rng(0)
         normals = ndtri((rng.permutation(_QUANTILE_DRAWS) + 0.5) / _QUANTILE_DRAWS)
@@ -109,7 +117,7 @@ class Process:
         if isinstance(self.law, GaussianLaw) or not self.n_modes:
             deviation = np.sqrt(self.variance(X, noisy))
             return self.values(X, self.mean)[:, :, None] + deviation[:, :, None] * ndtri(levels)
-        latent, normals = self._fixed_draws
+        latent, normals = self.fixed_draws
         quantiles = np.empty((len(X), self.n_outputs, len(levels)))
         for rows in blocks(len(X), self.n_outputs * len(latent)):
             draws = self.paths(X[rows], latent)

@@ -123,6 +123,10 @@ class Runs:
         """Return the rows of one trajectory."""
         return slice(self.starts[trajectory], self.starts[trajectory + 1])
 
+    def totals(self, values: Array) -> Array:
+        """Sum an array with a row per run over each trajectory."""
+        return np.add.reduceat(values, self.starts[:-1], axis=0)
+
     def take(self, trajectories: Array) -> "Runs":
         """Return some of the trajectories, which may repeat."""
         counts = self.counts[trajectories]

@@ -15,7 +15,7 @@ from emulate.exceptions import MissingGroupsWarning
 from simulators import StochasticBorehole
 
 SQUARE = [stats.uniform(-1, 2)] * 2
-METHODS = ["per_trajectory"]
+METHODS = ["per_trajectory", "pooled"]
 
 
 def one_mode(X, seed):

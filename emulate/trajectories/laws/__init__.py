@@ -1,7 +1,17 @@
 """Joint laws for the Karhunen-Loeve scores."""
 
 from emulate.trajectories.laws._base import GaussianLaw, LatentLaw
+from emulate.trajectories.laws._flexible import FlexibleLaw
 from emulate.trajectories.laws._kde import KDELaw
 from emulate.trajectories.laws._parametric import ParametricLaw
+from emulate.trajectories.laws._resampling import LocalKDELaw, ShrunkKDELaw
 
-__all__ = ["GaussianLaw", "KDELaw", "LatentLaw", "ParametricLaw"]
+__all__ = [
+    "FlexibleLaw",
+    "GaussianLaw",
+    "KDELaw",
+    "LatentLaw",
+    "LocalKDELaw",
+    "ParametricLaw",
+    "ShrunkKDELaw",
+]

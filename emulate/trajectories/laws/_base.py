@@ -76,6 +76,40 @@ class GaussianLaw(BundledLaw):
         return rng.standard_normal((n_samples, self.n_modes_))
 
 
+def whitening(covariance: Array) -> Array:
+    """Return the triangular matrix that gives rows of that covariance the covariance I.
+
+    Being triangular, it mixes no minor mode into a leading one.
+    """
+    ridge = 1e-10 * np.trace(covariance) / len(covariance) + 1e-300
+    return np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))).T
+
+
+class MomentLaw(BundledLaw):
+    """A law whose draws have the mean and the covariance of the scores that it was fitted to."""
+
+    @abstractmethod
+    def _fit_shape(self, scores: Array) -> Array:
+        """Learn from scores with mean 0 and variance 1; return the covariance of ``_draw``."""
+
+    @abstractmethod
+    def _draw(self, n_samples: int, rng: np.random.Generator) -> Array: ...
+
+    def _fit(self, scores: Array) -> None:
+        self.mean_, deviations = scores.mean(axis=0), scores.std(axis=0, ddof=1)
+        scores = (scores - self.mean_) / np.where(deviations > 0, deviations, 1.0)
+        target = np.linalg.inv(whitening(np.atleast_2d(np.cov(scores.T))))
+        self.mixing_ = whitening(self._fit_shape(scores)) @ target * deviations
+
+    def _sample(self, n_samples: int, rng: np.random.Generator) -> Array:
+        return self.mean_ + self._draw(n_samples, rng) @ self.mixing_
+
+
+def standardize(scores: Array) -> Array:
+    """Return scores with mean 0 and sample covariance I."""
+    return (scores - scores.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(scores.T)))
+
+
 def draw(law: Any, n_samples: int, n_modes: int, rng: np.random.Generator) -> Array:
     """Sample any law, reproducibly, and check what comes back."""
     seed = draw_seed(rng)

@@ -4,18 +4,27 @@ import copy
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from emulate._checks import check_choice
 from emulate._typing import Array
 from emulate.trajectories.laws._base import BundledLaw, GaussianLaw, LatentLaw
+from emulate.trajectories.laws._cross_validation import cross_validate
+from emulate.trajectories.laws._flexible import FlexibleLaw
 from emulate.trajectories.laws._kde import KDELaw
 from emulate.trajectories.laws._parametric import ParametricLaw
+from emulate.trajectories.laws._resampling import LocalKDELaw, ShrunkKDELaw
 
 LAWS: dict[str, Callable[[], BundledLaw]] = {
     "gaussian": GaussianLaw,
     "parametric": ParametricLaw,
     "kde": KDELaw,
     "kde_vine": lambda: KDELaw(vine=True),
+    "flexible": FlexibleLaw,
+    "shrunk_kde": ShrunkKDELaw,
+    "local_kde": LocalKDELaw,
 }
+_CANDIDATES = ("gaussian", "flexible", "shrunk_kde", "local_kde")
 
 
 def check_latent(latent: Any) -> None:
@@ -29,12 +38,26 @@ def check_latent(latent: Any) -> None:
         )
 
 
-def fit_law(latent: Any, scores: Array) -> Any:
-    """Return a fitted law; the user's own object is copied first."""
+def fit_law(
+    latent: Any, scores: Array, shapes: Array, seed: int
+) -> tuple[Any, dict[str, float] | None]:
+    """Return a fitted law, and the cross-validation losses if it was chosen by them.
+
+    ``shapes`` holds the loadings at typical points, a row each. The user's own law is copied.
+    """
+    losses = None
     if not scores.shape[1]:
-        return GaussianLaw().fit(scores)
-    if latent == "auto":
-        latent = "kde_vine"
-    law = LAWS[latent]() if isinstance(latent, str) else copy.deepcopy(latent)
+        return GaussianLaw().fit(scores), losses
+    if isinstance(latent, str) and latent == "auto":
+        candidates = {name: _named(name, shapes) for name in _CANDIDATES}
+        losses = cross_validate(candidates, scores, shapes, np.random.default_rng(seed))
+        latent = min(losses, key=losses.__getitem__) if losses else "gaussian"
+    law = _named(latent, shapes) if isinstance(latent, str) else copy.deepcopy(latent)
     law.fit(scores)
-    return law
+    return law, losses
+
+
+def _named(name: str, shapes: Array) -> BundledLaw:
+    if name == "local_kde":
+        return LocalKDELaw(weights=np.sqrt(np.mean(shapes**2, axis=0)))
+    return LAWS[name]()

@@ -1,0 +1,123 @@
+"""The methods of a fitted emulator that only read its process."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from emulate._checks import check_count
+from emulate._estimator import query_points
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
+from emulate.chaos import Expansion
+from emulate.chaos._expansion import warn_about_indices
+from emulate.inputs import Inputs
+from emulate.trajectories._karhunen_loeve import principal_axes
+from emulate.trajectories._process import Process, check_levels
+from emulate.trajectories._sobol import StochasticSobolIndices, stochastic_indices
+
+
+class ProcessPredictions:
+    """Predictions, draws and indices. ``include_noise=False`` leaves out ``noise_variance_``."""
+
+    _process: Process
+    _output_shape: tuple[int, ...]
+
+    @property
+    def _fitted(self) -> Process:
+        check_is_fitted(self)
+        return self._process
+
+    def _shaped(self, values: Array) -> Array:
+        """Drop the output axis, which is the second, if ``y`` had none."""
+        return values if self._output_shape else values[:, 0]
+
+    def _points(self, X: Any) -> Array:
+        X = query_points(self, X)
+        self._process.basis._space.check_range(X)
+        return X
+
+    @property
+    def inputs_(self) -> Inputs:
+        """The law of the inputs, as given or as learnt."""
+        return self._fitted.basis.inputs
+
+    @property
+    def n_modes_(self) -> int:
+        """The number of modes that follow the latent law."""
+        return self._fitted.n_modes
+
+    @property
+    def eigenvalues_(self) -> Array:
+        """The variance of each mode. Several outputs are first scaled to variance 1."""
+        process = self._fitted
+        return principal_axes(process.mean, process.all_loadings())[0][: process.n_modes]
+
+    @property
+    def expansion_(self) -> Expansion:
+        """The mean in the first column, and mode_k in column k; one output's are orthonormal."""
+        modes = self._fitted.loadings / np.sqrt(self.eigenvalues_)
+        return Expansion(self._process.basis, self._shaped(np.dstack([self._process.mean, modes])))
+
+    @property
+    def latent_(self) -> Any:
+        """The fitted latent law."""
+        return self._fitted.law
+
+    @property
+    def noise_variance_(self) -> Array:
+        """The mean variance of the noise and of the modes past ``explained_variance``."""
+        process = self._fitted
+        variance = process.noise.level + np.sum(process.remainder**2, axis=(0, 2))
+        return (variance * process.noisy).reshape(self._output_shape)[()]
+
+    def predict(self, X: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
+        """Return the mean, shape (n_points[, n_outputs]), and on request the deviation."""
+        X, process = self._points(X), self._process
+        mean = self._shaped(process.values(X, process.mean))
+        if not return_std:
+            return mean
+        return mean, self._shaped(np.sqrt(process.variance(X, include_noise and process.noisy)))
+
+    def predict_quantiles(self, X: Any, quantiles: Any, *, include_noise: bool = True) -> Array:
+        """Return quantiles, shape (n_points[, n_outputs], n_quantiles).
+
+        They are exact for the Gaussian law, and otherwise read from 16,384 fixed draws.
+        """
+        X, process, levels = self._points(X), self._process, check_levels(quantiles)
+        return self._shaped(process.quantiles(X, levels, include_noise and process.noisy))
+
+    def covariance(self, X: Any, X2: Any = None, *, include_noise: bool = False) -> Array:
+        """Return the trajectories' covariance, shape (n_points, n_points2).
+
+        With several outputs it is (n_points, n_outputs, n_points2, n_outputs). Noise is
+        independent from run to run, so it can enter only on the diagonal, without ``X2``.
+        """
+        X, X2 = self._points(X), None if X2 is None else self._points(X2)
+        covariance = self._process.covariance(X, X2, include_noise and self._process.noisy)
+        return covariance if self._output_shape else covariance[:, 0, :, 0]
+
+    def sample(
+        self, X: Any, n_samples: int = 1, random_state: Seed = None, *, include_noise: bool = True
+    ) -> Array:
+        """Draw new trajectories at the points, shape (n_points[, n_outputs], n_samples)."""
+        X, process, rng = self._points(X), self._process, as_generator(random_state)
+        noisy = include_noise and process.noisy
+        latent = process.draw_latent(check_count("n_samples", n_samples), rng, noisy)
+        return self._shaped(process.sample(X, latent, rng if noisy else None))
+
+    def sample_trajectories(self, n_samples: int = 1, random_state: Seed = None) -> Expansion:
+        """Draw new trajectories as functions, without noise.
+
+        Called on any points, the result gives (n_points[, n_outputs], n_samples), the same as
+        ``sample(..., include_noise=False)`` for that seed. It also has ``gradient(X)``.
+        """
+        process, n_samples = self._fitted, check_count("n_samples", n_samples)
+        latent = process.draw_latent(n_samples, as_generator(random_state), noisy=False)
+        coefficients = process.mean[:, :, None] + process.loadings @ latent.T
+        return Expansion(process.basis, self._shaped(coefficients))
+
+    def sobol_indices(self) -> StochasticSobolIndices:
+        """Return the shares of each input, of the hidden randomness and of their interaction."""
+        warn_about_indices(self.inputs_)
+        return stochastic_indices(self._process, self._output_shape)

@@ -1,0 +1,151 @@
+"""From runs to a process: choose the fit, take the Karhunen-Loeve step, fit the latent law."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emulate._parallel import one_blas_thread
+from emulate._random import draw_seed
+from emulate._typing import Array
+from emulate.chaos._space import Space
+from emulate.trajectories._held_out import LeftOut, folds, noise_factor
+from emulate.trajectories._imputation import impute
+from emulate.trajectories._karhunen_loeve import (
+    FactorModel,
+    count_modes,
+    output_scales,
+    principal_axes,
+)
+from emulate.trajectories._noise import Noise
+from emulate.trajectories._per_trajectory import fit_trajectories
+from emulate.trajectories._process import Process
+from emulate.trajectories._runs import Runs
+from emulate.trajectories.laws._base import BundledLaw
+from emulate.trajectories.laws._choice import fit_law
+from emulate.trajectories.pooled._fit import PooledFit, fit_pooled
+
+_LEAST_RUNS_ALONE = 20
+_TYPICAL_POINTS = 32
+
+
+def fit_factors(
+    space: Space,
+    runs: Runs,
+    method: str,
+    max_degree: int | None,
+    explained_variance: float,
+    n_jobs: int | None,
+    progress: bool,
+) -> tuple[FactorModel, str]:
+    """Return the fit and the name of its method.
+
+    "auto" fits pooled. Where trajectories are long enough to be fitted alone and some variance
+    is still unexplained, it tries that too, and takes it if it predicts left-out runs clearly
+    better.
+    """
+    rival = np.full(runs.y.shape[1], np.inf)
+    if method != "per_trajectory":
+        pooled = fit_pooled(
+            space.variants(max_degree), runs, max_degree, explained_variance, progress
+        )
+        model, rival = pooled.model(), pooled.loo_variance()
+        enough = 2 * (1 - explained_variance) * np.sum(model.loadings**2, axis=(0, 2))
+        long = runs.counts.min() >= _LEAST_RUNS_ALONE and model.loadings.size
+        if method == "pooled" or not long or (rival <= enough).all():
+            return _accept(pooled)
+    fits = fit_trajectories(space, runs, max_degree, -1 if n_jobs is None else n_jobs, progress)
+    if method == "auto" and not np.mean(fits.loo_variance / np.maximum(rival, 1e-300)) < 0.5:
+        return _accept(pooled)
+    fits.warn_if_poor()
+    noise = Noise(fits.loo_variance)
+    return FactorModel.from_coefficients(fits.basis, fits.coefficients, noise), "per_trajectory"
+
+
+def _accept(pooled: PooledFit) -> tuple[FactorModel, str]:
+    pooled.warn_if_doubtful()
+    return pooled.model(), "pooled"
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A fitted process with what is needed to fit it again.
+
+    Attributes
+    ----------
+    scores : (n_trajectories, n_modes + n_further_modes), in the order of ``runs``
+    law_scores : (n, n_modes), what the latent law was fitted to
+    law_losses : the cross-validation loss of each law, if the law was chosen by them
+    """
+
+    process: Process
+    runs: Runs
+    method: str
+    scores: Array
+    law_scores: Array
+    law_losses: dict[str, float] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        model: FactorModel,
+        runs: Runs,
+        method: str,
+        latent: Any,
+        modes: float | int,
+        rng: np.random.Generator,
+    ) -> "Training":
+        """Keep as many modes as ``modes`` counts (an int), or as explain that share (a float)."""
+        rotation = principal_axes(model.mean, model.loadings)[1]
+        loadings, scores = model.loadings @ rotation, model.scores @ rotation
+        kept = modes if isinstance(modes, int) else count_modes(loadings, model.mean, modes)
+        roots = None if model.roots is None else model.roots @ rotation[:, :kept]
+        leading, rest = loadings[:, :, :kept].copy(), loadings[:, :, kept:].copy()
+        process = Process(
+            model.basis, model.mean, leading, rest, None, model.noise, method == "pooled"
+        )
+        law_scores = impute(scores[:, :kept], roots, rng)
+        return cls(process, runs, method, scores, law_scores).with_latent(latent, rng)
+
+    def typical_shapes(self) -> Array:
+        """Return the loadings at some training points, a row per point and varying output."""
+        process, X = self.process, self.runs.X
+        points = X[np.random.default_rng(0).permutation(len(X))[:_TYPICAL_POINTS]]
+        scales = output_scales(process.mean, process.loadings)
+        shapes = (process.values(points, process.loadings) / scales[:, None])[
+            :, np.isfinite(scales)
+        ]
+        shapes = shapes.reshape(shapes.shape[0] * shapes.shape[1], process.n_modes)
+        return shapes[np.random.default_rng(0).permutation(len(shapes))[: 2 * _TYPICAL_POINTS]]
+
+    def with_latent(self, latent: Any, rng: np.random.Generator) -> "Training":
+        """Return the same fit with another latent law."""
+        law, losses = fit_law(latent, self.law_scores, self.typical_shapes(), draw_seed(rng))
+        return replace(self, process=replace(self.process, law=law), law_losses=losses)
+
+    def refit(self, trajectories: Array, rng: np.random.Generator, latent: Any = None) -> Process:
+        """Fit the same terms, rank and (by default) kind of law to some of the trajectories."""
+        process, runs = self.process, self.runs.take(trajectories)
+        loadings = process.all_loadings()
+        if self.method == "pooled":
+            start = FactorModel(process.basis, process.mean, loadings, self.scores, process.noise)
+            model = PooledFit.restore(start, runs).polish().model()
+        else:
+            coefficients = process.mean + np.tensordot(self.scores[trajectories], loadings, (1, 2))
+            model = FactorModel.from_coefficients(process.basis, coefficients, process.noise)
+        # Repeats can leave fewer different trajectories than modes.
+        modes = min(process.n_modes, len(np.unique(trajectories)) - 1)
+        if latent is None:
+            latent = process.law.name if isinstance(process.law, BundledLaw) else process.law
+        return Training.of(model, runs, self.method, latent, modes, rng).process
+
+    @cached_property
+    def noise_factor(self) -> float:
+        """The factor on the noise that calibrates predictions along a new trajectory."""
+        rng = np.random.default_rng(0)
+        with one_blas_thread():
+            tests = [
+                LeftOut(self.refit(rest, rng, "gaussian"), out) for rest, out in folds(self.runs)
+            ]
+            return noise_factor(tests)

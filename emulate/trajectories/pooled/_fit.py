@@ -1,0 +1,150 @@
+"""The pooled fit from runs to a factor model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emulate._checks import warn
+from emulate._parallel import progress_bar
+from emulate._typing import Array
+from emulate.chaos import Basis
+from emulate.chaos._index_sets import index_order
+from emulate.chaos._polynomials import auto_degree
+from emulate.chaos._search import centre_and_spread
+from emulate.chaos._space import Space
+from emulate.exceptions import FewPointsWarning, NoSharedStructureWarning
+from emulate.trajectories._karhunen_loeve import FactorModel, count_modes
+from emulate.trajectories._noise import Noise
+from emulate.trajectories._runs import Runs
+from emulate.trajectories.pooled._criterion import criterion, crowding
+from emulate.trajectories.pooled._optimize import optimize
+from emulate.trajectories.pooled._search import Search, resolved
+from emulate.trajectories.pooled._state import Data, State
+
+MAX_SEARCH_RUNS = 30_000
+_LEAST_SEARCH_TRAJECTORIES = 200
+_NEGLIGIBLE_SIGNAL = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class PooledFit:
+    """A fitted state, with the outputs' centres and spreads."""
+
+    state: State
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def restore(cls, model: FactorModel, runs: Runs) -> "PooledFit":
+        """Return the fit that a factor model describes, on these runs."""
+        centre, spread = _units(runs)
+        shape = replace(model.noise, level=np.ones(len(centre)))
+        data = _data(model.basis._space, runs, centre, spread, shape)
+        mean, indices = model.mean.copy(), model.basis.indices
+        mean[0] -= centre
+        varying = (np.abs(model.loadings).sum(axis=(1, 2)) > 0) | (indices.sum(axis=1) == 0)
+        parameters = mean / spread, model.loadings / spread[:, None], model.noise.level / spread**2
+        return cls(State(data, indices, data.design(indices), varying, *parameters), centre, spread)
+
+    def polish(self) -> "PooledFit":
+        """Maximise the likelihood closely, at the present terms and rank."""
+        tolerance = max(0.2, 2e-5 * self.state.data.runs.y.size)
+        return replace(self, state=optimize(self.state, 15, tolerance))
+
+    def model(self) -> FactorModel:
+        """Return the fit in the units of the outputs."""
+        state, posterior = self.state, self.state.posterior
+        order, count = index_order(state.indices), len(state.data.runs)
+        mean = state.mean[order] * self.spread
+        mean[0] += self.centre
+        unbiased = np.sqrt(count / max(count - 1, 1))
+        # Fitting shrinks the residuals by the share of their freedom that parameters take.
+        inflation = 1 / (1 - min(crowding(state)[1], 0.6))
+        return FactorModel(
+            Basis._within(state.data.space, state.indices[order]),
+            mean,
+            state.loadings[order] * self.spread[:, None] * unbiased,
+            posterior.scores / unbiased,
+            state.data.shape.times(
+                np.where(state.level > 1e-24, state.level, 0) * self.spread**2 * inflation
+            ),
+            posterior.roots,
+        )
+
+    def loo_variance(self) -> Array:
+        """Return the mean square error of predicting each run from the rest of its trajectory."""
+        posterior = self.state.posterior
+        squares = np.mean((posterior.residuals / posterior.slack) ** 2, axis=0)
+        return squares * self.spread**2 / (1 - min(crowding(self.state)[1], 0.6)) ** 2
+
+    def warn_if_doubtful(self) -> None:
+        """Warn if the trajectories share nothing, or have too few runs for what they share."""
+        state, runs = self.state, self.state.data.runs
+        noisy = (state.level > 1e-20).any()
+        if noisy and (state.signal <= _NEGLIGIBLE_SIGNAL * state.level).all():
+            warn(
+                "Runs with the same label are no more alike than others, so the emulator is a mean "
+                "with independent noise. If the labels only number replicates, fix the simulator's "
+                "seed along each trajectory. If they are seeds, each needs more runs.",
+                NoSharedStructureWarning,
+            )
+            return
+        typical = np.median(np.repeat(runs.counts, runs.counts)) * state.n_outputs
+        rank = count_modes(state.loadings, state.mean, 0.999)
+        if rank >= typical or (rank >= max(1, typical - 2) and not resolved(state, 0.05)):
+            warn(
+                f"The data shows {rank} or more modes, but a typical trajectory has only "
+                f"{typical:g} values. Means and variances stand; covariances and the shapes of new "
+                f"trajectories are uncertain. Give each at least {2 * rank + 1}.",
+                FewPointsWarning,
+            )
+        elif runs.X.shape[1] > 1 and self._nearly_interpolates():
+            warn(
+                f"The trajectories share only {state.data.n_distinct} points, which "
+                f"{len(state.mean)} terms nearly interpolate, so values between them are "
+                "uncertain. Give each trajectory its own points.",
+                FewPointsWarning,
+            )
+
+    def _nearly_interpolates(self) -> bool:
+        data = self.state.data
+        on_a_grid = (
+            np.prod([float(len(np.unique(x))) for x in data.runs.X.T]) <= 2 * data.n_distinct
+        )
+        return not on_a_grid and len(self.state.mean) > 0.6 * data.n_distinct
+
+
+def _units(runs: Runs) -> tuple[Array, Array]:
+    centre, spread = np.array([centre_and_spread(column) for column in runs.y.T]).T
+    return centre, np.where(spread > 0, spread, np.maximum(np.abs(centre), 1.0))
+
+
+def _data(space: Space, runs: Runs, centre: Array, spread: Array, shape: Noise) -> Data:
+    standard = Runs(space.standardize(runs.X), (runs.y - centre) / spread, runs.starts)
+    return Data(space, standard, shape)
+
+
+def fit_pooled(
+    spaces: list[Space],
+    runs: Runs,
+    max_degree: int | None,
+    explained_variance: float,
+    progress: bool,
+    modes: bool = True,
+) -> PooledFit:
+    """Choose terms, rank and noise in the best of the spaces, and fit them to all the runs."""
+    centre, spread = _units(runs)
+    shape, some = Noise(np.ones(len(centre))), runs
+    count = max(_LEAST_SEARCH_TRAJECTORIES, MAX_SEARCH_RUNS * len(runs) // len(runs.X))
+    if count < len(runs):
+        some = runs.take(np.sort(np.random.default_rng(0).permutation(len(runs))[:count]))
+    degree = auto_degree(runs.X.shape[1]) if max_degree is None else max_degree
+    modes = modes and bool(runs.counts.max() * len(centre) > 1)
+
+    with progress_bar("pooled fit", progress) as bar:
+        search = Search(degree, modes, 1 - explained_variance, bar.update)
+        starts = (State.constant(_data(space, some, centre, spread, shape)) for space in spaces)
+        state = min(map(search.best, starts), key=criterion)
+    if some is not runs:
+        state = state.on(_data(state.data.space, runs, centre, spread, state.data.shape))
+    return PooledFit(state, centre, spread).polish()

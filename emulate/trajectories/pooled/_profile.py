@@ -1,0 +1,89 @@
+"""How the noise variance changes with the inputs: a sparse gamma regression with a log link."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emulate._typing import Array
+from emulate.chaos import Basis, Expansion
+from emulate.chaos._index_sets import union
+from emulate.trajectories._noise import Noise
+from emulate.trajectories.pooled._criterion import PER_NOISE_TERM, term_costs
+from emulate.trajectories.pooled._screening import low_degree_terms
+from emulate.trajectories.pooled._state import State
+
+_CANDIDATES = 150
+_DEGREE = 6
+_MAX_TERMS = 15
+_RANGE = np.log(1e3)  # no run is trusted more than this many times the typical one
+
+
+def _regress(design: Array, squares: Array, weights: Array, start: Array) -> Array:
+    """Return the coefficients that maximise the gamma likelihood, by Fisher scoring."""
+    solver = np.linalg.pinv(design.T * weights @ design) @ (design.T * weights)
+    coefficients = start
+    for _ in range(30):
+        step = solver @ (squares * np.exp(-np.maximum(design @ coefficients, -20)) - 1)
+        change = np.abs(design @ step).max()
+        coefficients = coefficients + step / max(1.0, change)
+        if change < 1e-2:
+            break
+    return coefficients
+
+
+def _select(design: Array, costs: Array, squares: Array, weights: Array) -> tuple[list[int], Array]:
+    """Add terms one by one on a score test that allows for heavy-tailed residuals."""
+    chosen, coefficients = [0], np.zeros(1)
+    gram = design.T * weights @ design
+    while len(chosen) < _MAX_TERMS:
+        surprise = weights * (squares * np.exp(-design[:, chosen] @ coefficients) - 1)
+        fresh = design - design[:, chosen] @ np.linalg.solve(
+            gram[np.ix_(chosen, chosen)], gram[chosen]
+        )
+        new_part = weights @ fresh**2
+        dispersion = max(2.0, np.sum(surprise**2) / weights.sum())
+        usable = new_part > 0.05 * weights.sum()
+        margins = (surprise @ fresh) ** 2 / (
+            dispersion * np.where(usable, new_part, np.inf)
+        ) - costs
+        if margins.max() <= 0:
+            break
+        chosen.append(int(margins.argmax()))
+        coefficients = _regress(design[:, chosen], squares, weights, np.append(coefficients, 0))
+    return chosen, coefficients
+
+
+def reshape_noise(state: State) -> State | None:
+    """Return the model with the noise's shape fitted to its residuals, or None if none is seen."""
+    space, posterior = state.data.space, state.posterior
+    indices = low_degree_terms(space.degrees, _CANDIDATES, 1.0, _DEGREE)
+    design, costs = state.data.design(indices), term_costs(indices) + PER_NOISE_TERM
+    fits = []
+    for residuals, slack in zip(posterior.residuals.T, posterior.slack.T, strict=True):
+        typical = np.sum(residuals**2) / slack.sum()
+        if typical > 0 and slack.sum() > 30:
+            # The small addend keeps the logarithm finite where runs are exact.
+            fits.append(
+                _select(design, costs, residuals**2 / slack / typical + np.exp(-_RANGE), slack)
+            )
+        else:
+            fits.append(([0], np.zeros(1)))
+    if all(len(chosen) == 1 for chosen, _ in fits):
+        return None if state.data.shape.profile is None else _with(state, Noise(np.ones(len(fits))))
+    merged, places = union([indices[chosen] for chosen, _ in fits])
+    coefficients = np.zeros((len(merged), len(fits)))
+    for output, (rows, (_, values)) in enumerate(zip(places, fits, strict=True)):
+        coefficients[rows, output] = values
+    values = state.data.design(merged) @ coefficients
+    # The ends of a polynomial are its least certain part, so the few extreme runs are left out.
+    bounds = np.maximum(np.quantile(values, [0.002, 0.998], axis=0), -_RANGE)
+    shift = np.log(np.exp(np.clip(values, *bounds)).mean(axis=0))
+    coefficients[0] -= shift
+    profile = Expansion(Basis._within(space, merged), coefficients)
+    return _with(state, Noise(np.ones(len(fits)), profile, bounds - shift))
+
+
+def _with(state: State, shape: Noise) -> State:
+    data, posterior = replace(state.data, shape=shape), state.posterior
+    level = np.sum(posterior.residuals**2 / data.profile, axis=0) / posterior.slack.sum(axis=0)
+    return state.but(data=data, level=level)

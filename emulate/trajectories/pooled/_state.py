@@ -1,0 +1,184 @@
+"""The pooled model at given parameters, with its likelihood and its posterior scores."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emulate._typing import Array
+from emulate.chaos._space import Space, to_factors
+from emulate.trajectories._noise import Noise
+from emulate.trajectories._runs import Runs
+from emulate.trajectories.pooled import _kernels as kernels
+
+# Below this share of the modes' variance, V^-1 has too few digits left to be of use.
+_NOISE_FLOOR = 1e-11
+_ROUNDING = 1e-26
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Runs at standardised points with standardised outputs.
+
+    ``shape`` is the noise, up to a factor per output.
+    """
+
+    space: Space
+    runs: Runs
+    shape: Noise
+
+    def design(self, indices: Array, rows: slice = slice(None)) -> Array:
+        """Return terms at the runs, shape (n_runs, n_terms)."""
+        factors = to_factors(indices, self.space.degrees)
+        return np.ascontiguousarray(self.space.terms(self.runs.X[rows], factors).T)
+
+    @cached_property
+    def profile(self) -> Array:
+        """The variance of ``shape`` at each run, (n_runs, n_outputs)."""
+        if self.shape.profile is None or self.shape.bounds is None:
+            return np.ones(self.runs.y.shape)
+        logs = self.design(self.shape.profile.indices) @ self.shape.profile.coefficients
+        return np.exp(np.clip(logs, self.shape.bounds[0], self.shape.bounds[1]))
+
+    @cached_property
+    def log_profile(self) -> float:
+        return float(np.log(self.profile).sum())
+
+    @cached_property
+    def n_distinct(self) -> int:
+        """The number of different points."""
+        return len(np.unique(self.runs.X, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Each trajectory's scores given its runs, under a standard normal prior.
+
+    Attributes
+    ----------
+    deviance : minus twice the log-likelihood, up to a constant
+    scores : (n_trajectories, rank)
+    roots : (n_trajectories, rank, rank); the covariance is ``root.T @ root``
+    residuals, weights : (n_runs, n_outputs)
+    gains : (n_runs, n_outputs, rank); see the kernels
+    """
+
+    deviance: float
+    scores: Array
+    roots: Array
+    residuals: Array
+    weights: Array
+    gains: Array
+
+    @cached_property
+    def slack(self) -> Array:
+        """One minus the leverage of each value on its own trajectory's scores."""
+        leverage = np.einsum("iok,iok->io", self.gains, self.gains) / self.weights
+        return np.maximum(1 - leverage, 1e-12)
+
+    @cached_property
+    def pulls(self) -> Array:
+        """V^-1 times the values less the mean."""
+        return self.weights * self.residuals
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """y_r(x) = sum_a (mean[a] + loadings[a] @ z_r) psi_a(x) + noise.
+
+    Attributes
+    ----------
+    indices : (n_terms, n_inputs), the constant first
+    design : (n_runs, n_terms)
+    varying : (n_terms,), whether a term's coefficient differs between trajectories
+    mean : (n_terms, n_outputs)
+    loadings : (n_terms, n_outputs, rank), zero where a term is not varying
+    level : (n_outputs,), the noise variance
+    """
+
+    data: Data
+    indices: Array
+    design: Array
+    varying: Array
+    mean: Array
+    loadings: Array
+    level: Array
+
+    @classmethod
+    def constant(cls, data: Data) -> "State":
+        """Return the model with a constant mean and nothing else."""
+        n_runs, n_outputs = data.runs.y.shape
+        indices = np.zeros((1, data.runs.X.shape[1]), dtype=np.int16)
+        mean, loadings = np.zeros((1, n_outputs)), np.zeros((1, n_outputs, 0))
+        varying = np.ones(1, dtype=bool)
+        return cls(data, indices, np.ones((n_runs, 1)), varying, mean, loadings, np.ones(n_outputs))
+
+    @property
+    def rank(self) -> int:
+        return self.loadings.shape[2]
+
+    @property
+    def n_outputs(self) -> int:
+        return self.mean.shape[1]
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients of one output."""
+        return len(self.mean) + int(self.varying.sum()) * self.rank
+
+    @property
+    def signal(self) -> Array:
+        """Each output's variance between trajectories."""
+        return np.sum(self.loadings**2, axis=(0, 2))
+
+    def but(self, **changes: Any) -> "State":
+        """Return a copy with some fields changed."""
+        return replace(self, **changes)
+
+    def on(self, data: Data) -> "State":
+        """Return the same parameters on other data."""
+        return self.but(data=data, design=data.design(self.indices))
+
+    def with_terms(self, indices: Array, varying: Array) -> "State":
+        """Return the model with more terms, whose coefficients are zero."""
+        return self.but(
+            indices=np.vstack([self.indices, indices]),
+            design=np.hstack([self.design, self.data.design(indices)]),
+            varying=np.concatenate([self.varying, varying]),
+            mean=np.pad(self.mean, ((0, len(indices)), (0, 0))),
+            loadings=np.pad(self.loadings, ((0, len(indices)), (0, 0), (0, 0))),
+        )
+
+    def keeping(self, kept: Array) -> "State":
+        """Return the model with only the terms marked."""
+        fields = ("indices", "varying", "mean", "loadings")
+        design = np.ascontiguousarray(self.design[:, kept])
+        return self.but(design=design, **{name: getattr(self, name)[kept] for name in fields})
+
+    @cached_property
+    def floored_level(self) -> Array:
+        return np.maximum(self.level, _NOISE_FLOOR * self.signal + _ROUNDING)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        runs, shape = self.data.runs, self.data.runs.y.shape
+        weights = 1 / (self.data.profile * self.floored_level)
+        modes = self.design @ self.loadings.reshape(len(self.loadings), shape[1] * self.rank)
+        deviance, scores, roots, residuals, gains = kernels.posterior(
+            modes.reshape(runs.y.size, self.rank),
+            (runs.y - self.design @ self.mean).ravel(),
+            weights.ravel(),
+            runs.starts * shape[1],
+        )
+        deviance += self.data.log_profile + shape[0] * np.log(self.floored_level).sum()
+        gains = gains.reshape(*shape, self.rank)
+        return Posterior(deviance, scores, roots, residuals.reshape(shape), weights, gains)
+
+    def solve(self, values: Array) -> Array:
+        """Return V^-1 times values of shape (n_runs, n_outputs)."""
+        runs, posterior = self.data.runs, self.posterior
+        sums = runs.totals(np.einsum("iok,io->ik", posterior.gains, values))
+        return posterior.weights * values - np.einsum(
+            "iok,ik->io", posterior.gains, sums[runs.owners]
+        )
