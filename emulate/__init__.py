@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from emulate.chaos import Expansion, SparsePCE
     from emulate.inputs import Inputs
+    from emulate.io import load, save
     from emulate.sampling import run_design
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
@@ -18,7 +19,9 @@ __all__ = [
     "Inputs",
     "SparsePCE",
     "TrajectoryEmulator",
+    "load",
     "run_design",
+    "save",
     "stack_trajectories",
 ]
 
@@ -27,10 +30,12 @@ _HOMES = {
     "Inputs": "inputs",
     "SparsePCE": "chaos",
     "TrajectoryEmulator": "trajectories",
+    "load": "io",
     "run_design": "sampling",
+    "save": "io",
     "stack_trajectories": "trajectories",
 }
-_SUBPACKAGES = {*_HOMES.values(), "exceptions", "metrics"}
+_SUBPACKAGES = {*_HOMES.values(), "exceptions", "metrics", "plots"}
 
 
 def __getattr__(name: str) -> Any:

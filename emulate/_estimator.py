@@ -13,12 +13,14 @@ _FLOATS = {"dtype": np.float64, "ensure_all_finite": False}
 
 def training_data(estimator: Any, X: Any, y: Any) -> tuple[Array, Array, list[str] | None]:
     """Validate the arguments of ``fit``; return the arrays and the column names, if any."""
+    labels = getattr(y, "columns", [getattr(y, "name", None)])
     checks = ({**_FLOATS, "ensure_min_samples": 2}, {**_FLOATS, "ensure_2d": False})
     X, y = validate_data(estimator, X, y, validate_separately=checks)
     if len(X) != len(y):
         raise ValueError(f"X has {len(X)} rows but y has {len(y)}; give one output row per run.")
     check_finite("X", X)
     check_finite("y", y, X)
+    estimator.target_names_ = list(labels) if all(isinstance(n, str) for n in labels) else None
     names = getattr(estimator, "feature_names_in_", None)
     return X, y, None if names is None else list(names)
 

@@ -1,4 +1,4 @@
-"""The warnings that mark a doubtful result. Filter them singly or by their base class."""
+"""The warnings that mark a doubtful result, and the errors about files."""
 
 
 class EmulateWarning(UserWarning):
@@ -35,3 +35,15 @@ class FewPointsWarning(EmulateWarning):
 
 class NoSharedStructureWarning(EmulateWarning):
     """Runs with the same trajectory label have nothing in common."""
+
+
+class TableWarning(EmulateWarning):
+    """A table was read on an assumption that the file does not confirm."""
+
+
+class FormatError(ValueError):
+    """A saved file is foreign, damaged, too new or too large."""
+
+
+class TableError(ValueError):
+    """A table cannot be read, or is ambiguous."""

@@ -68,6 +68,8 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
     latent_losses_ : dict or None
         The cross-validation loss of each law that "auto" tried.
     noise_variance_ : float or ndarray of shape (n_outputs,)
+    target_names_, group_name_ : list of str and str, or None
+        The names that ``y`` and ``groups`` carried as pandas objects.
 
     Examples
     --------
@@ -150,6 +152,8 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
             self._training = Training.of(model, runs, method, self.latent, share, rng)
         self._process, self._seen = self._training.process, None
         self._output_shape, self._places, self.groups_ = y.shape[1:], places, labels
+        name = getattr(groups, "name", None)
+        self.group_name_ = name if isinstance(name, str) else None
         return self
 
     @property

@@ -11,6 +11,7 @@ from emulate._random import as_generator
 from emulate._typing import Array, Seed
 from emulate.chaos import Expansion
 from emulate.chaos._space import Space
+from emulate.inputs import Inputs
 from emulate.inputs._inputs import inputs_for
 from emulate.trajectories._per_trajectory import fit_trajectories
 from emulate.trajectories._runs import sorted_runs
@@ -44,8 +45,7 @@ class PCEKDE(RegressorMixin, BaseEstimator):
             check_count("max_degree", self.max_degree, 0)
         X, y, names = training_data(self, X, y)
         runs, _, places = sorted_runs(X, y, groups)
-        self.inputs_ = inputs_for(self.inputs, X, names)
-        space = Space.build(self.inputs_, self.max_degree)
+        space = Space.build(inputs_for(self.inputs, X, names), self.max_degree)
         space.check_range(X)
         fits = fit_trajectories(space, runs, self.max_degree, self.n_jobs, progress=False)
         fits.warn_if_poor()
@@ -54,6 +54,11 @@ class PCEKDE(RegressorMixin, BaseEstimator):
         )
         self.expansion_ = Expansion(fits.basis, coefficients)
         return self
+
+    @property
+    def inputs_(self) -> Inputs:
+        """The law of the inputs, as given or as learnt."""
+        return self.expansion_.inputs
 
     def predict(self, X: Any) -> Array:
         """Return the mean, shape (n_points[, n_outputs])."""

@@ -1,0 +1,85 @@
+"""Small models of each kind, and the numbers that a saved one must go on giving.
+
+``python tests/io/records.py`` adds the missing files to ``saved/``. Files that are there are the
+compatibility record, and are never written again.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyvinecopulib as pv
+from scipy import stats
+
+from emulate import Inputs, SparsePCE, TrajectoryEmulator, run_design, save, stack_trajectories
+from emulate.io._models import FORMAT_VERSION
+from emulate.trajectories import PCEKDE
+from emulate.trajectories.laws._choice import LAWS
+
+FOLDER = Path(__file__).parent / "saved"
+SQUARE = {"a": stats.uniform(-1, 2), "b": stats.norm()}
+
+
+def simulator(X, seed):
+    z = np.random.default_rng(seed).exponential(size=2)
+    return X[:, 0] ** 2 + z[0] + (z[0] + z[1]) * X[:, 1]
+
+
+def pce(inputs, outputs=1):
+    X = Inputs(inputs).sample(40, 0)
+    y = pd.DataFrame({f"y{k}": np.sin(X.sum(axis=1) / (3 + k)) for k in range(outputs)})
+    return SparsePCE(inputs, 2).fit(X, y.squeeze(axis=1))
+
+
+def emulator(n_points=5, **settings):
+    return TrajectoryEmulator(SQUARE, **settings).fit(*run_design(simulator, SQUARE, 20, n_points))
+
+
+def measured():
+    """Learnt and stretched inputs, several outputs, noise that varies, text labels."""
+    rng, times = np.random.default_rng(0), np.geomspace(0.1, 30, 12)
+    curves = np.log(times)[:, None, None] * rng.normal(3, 1, 20) * [[1], [100]]
+    curves += rng.normal(size=curves.shape) * times[:, None, None] ** 0.5 * [[0.1], [10]]
+    X, y, groups = stack_trajectories(times, curves)
+    return TrajectoryEmulator().fit(pd.DataFrame({"t": X[:, 0]}), y, [f"run {g}" for g in groups])
+
+
+def coupled():
+    return Inputs(SQUARE, pv.Bicop(pv.BicopFamily.frank, parameters=np.array([[3.0]])))
+
+
+MODELS = {
+    "inputs": coupled,
+    "expansion": lambda: emulator().sample_trajectories(3, 0),
+    "pce": lambda: pce([stats.lognorm(0.3), stats.binom(4, 0.5), stats.triang(0.2)], outputs=2),
+    "pce_tabulated": lambda: pce([stats.truncate(stats.Normal(), -1, 2)]),
+    "pce_copula": lambda: pce(coupled()),
+    "pce_kde": lambda: PCEKDE(SQUARE, 2).fit(*run_design(simulator, SQUARE, 8, 12)),
+    "per_trajectory": lambda: emulator(12, method="per_trajectory", latent="gaussian"),
+    "measured": measured,
+    "conditioned": lambda: emulator(latent="shrunk_kde").condition([[0.5, 0.1]], [1.2]),
+    **{name: lambda name=name: emulator(latent=name) for name in LAWS},
+}
+
+
+def behaviour(model):
+    """Return what a model predicts and draws, as one vector."""
+    if isinstance(model, Inputs):
+        return model.sample(4, 0).ravel()
+    X = (model.inputs_ if hasattr(model, "fit") else model.inputs).sample(3, 0)
+    results = [model.predict(X)]
+    if isinstance(model, TrajectoryEmulator):
+        results += [model.covariance(X), model.predict_quantiles(X, [0.1]), model.scores_[:2]]
+    stochastic = isinstance(model, TrajectoryEmulator | PCEKDE)
+    results.append(model.sample(X, 2, 0) if stochastic else model.sample(2, 0))
+    return np.concatenate([np.ravel(result) for result in results])
+
+
+if __name__ == "__main__":
+    for name, make in MODELS.items():
+        path = FOLDER / f"v{FORMAT_VERSION}_{name}.npz"
+        if not path.exists():
+            model = make()
+            save(model, path)
+            path.with_suffix(".json").write_text(json.dumps(behaviour(model).tolist()) + "\n")
