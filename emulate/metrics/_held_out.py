@@ -18,19 +18,19 @@ from emulate.trajectories._runs import Runs
 
 _LEAST_REPLICATES = 5
 _RUNS_PER_REGION = 40
-_MAX_REGIONS = 64
+_MARGINAL_REGIONS, _COVARIANCE_REGIONS = 64, 8  # a pair of regions needs many more runs
 _MAX_SHARED_POINTS = 1000
 _FLOOR_REPLICATES = 20
 
 
-def cells(X: Array) -> Array:
+def cells(X: Array, max_regions: int) -> Array:
     """Return the cell of each run."""
     _, codes, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
     if np.median(counts) >= _LEAST_REPLICATES and len(counts) <= _MAX_SHARED_POINTS:
         return codes.ravel()
     ranks = np.argsort(np.argsort(X, axis=0, kind="stable"), axis=0) * (np.ptp(X, axis=0) > 0)
     regions = [np.arange(len(X))]
-    while len(regions[0]) >= 2 * _RUNS_PER_REGION and len(regions) < _MAX_REGIONS:
+    while len(regions[0]) >= 2 * _RUNS_PER_REGION and len(regions) < max_regions:
         ordered = (r[np.argsort(ranks[r, ranks[r].std(axis=0).argmax()])] for r in regions)
         regions = [half for region in ordered for half in np.array_split(region, 2)]
     codes = np.empty(len(X), dtype=int)
@@ -78,7 +78,7 @@ def held_out_errors(
     scale = safe_scale(samples.std(axis=2), np.abs(mean))
     datasets = np.concatenate([runs.y[None], fakes]) - mean
     samples = samples - mean[:, :, None]
-    codes = cells(runs.X)
+    codes = cells(runs.X, _MARGINAL_REGIONS)
 
     marginal = np.zeros(len(datasets))
     for code in range(codes.max() + 1):
@@ -90,6 +90,7 @@ def held_out_errors(
 
     # Several outputs are compared on equal terms; one keeps its units.
     units = np.sqrt(np.mean(scale**2, axis=0)) if scale.shape[1] > 1 else 1.0
+    codes = cells(runs.X, _COVARIANCE_REGIONS)
     some = np.moveaxis(samples[..., :100], -1, 0)
     target = sum(_cell_covariance(v / units, codes, runs.owners)[0] for v in some) / len(some)
     covariance = []
@@ -106,6 +107,7 @@ def held_out_errors(
         "covariance_error": float(covariance[0]),
         "covariance_floor": float(np.mean(covariance[1:])),
         "covariance_scatter": float(np.std(covariance[1:], ddof=1)),
+        "variance": float(np.mean((scale / units) ** 2)),
         "crps": crps(datasets[0], samples),
         "crps_floor": float(np.mean([crps(fake, samples) for fake in datasets[1:6]])),
         "coverage": float(np.mean((low - slack <= datasets[0]) & (datasets[0] <= high + slack))),

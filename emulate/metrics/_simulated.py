@@ -65,6 +65,7 @@ def simulated_errors(
         "covariance_error": covariance_error(truth / units, samples / units),
         "covariance_floor": float(floor[1]),
         "covariance_scatter": float(scatter[1]),
+        "variance": float(np.mean(np.var(truth / units, axis=-1))),
         "crps": _mean_crps(truth, samples),
         "crps_floor": _mean_crps(truth, truth),
         "coverage": float(np.mean((low - slack <= truth) & (truth <= high + slack))),

@@ -1,74 +1,22 @@
-"""One call that measures an emulator, and the result that it returns."""
+"""One call that measures an emulator."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count, check_finite
+from emulate._checks import check_count, check_finite, check_number
 from emulate._random import as_generator
-from emulate._typing import Seed
+from emulate._typing import Array, Seed
+from emulate.chaos._surrogate import ExpansionSurrogate
 from emulate.inputs import Inputs
 from emulate.metrics._held_out import held_out_errors
+from emulate.metrics._results import FitErrors, Validation
 from emulate.metrics._simulated import simulated_errors
 from emulate.trajectories._runs import Runs, encode_groups
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MAX_DRAWS = 20_000_000
 _MAX_HELD_OUT_RUNS = 200_000
-
-
-@dataclass(frozen=True, repr=False)
-class Validation:
-    """Errors of an emulator, each beside its floor: what a perfect emulator would score.
-
-    Attributes
-    ----------
-    marginal_error, marginal_floor : float
-        The mean Wasserstein distance between marginals, in standard deviations.
-    covariance_error, covariance_floor : float
-        The root mean square error of the covariance, in the output's units squared. Several
-        outputs are scaled to unit variance.
-    crps, crps_floor : float
-    coverage : float
-        The share of true values inside the emulator's central 90% bands.
-    n_trajectories, n_points : int
-        The size of the reference: its trajectories, and its distinct points.
-    marginal_scatter, covariance_scatter : float
-        The deviation of each floor from one reference sample to the next.
-    """
-
-    marginal_error: float
-    marginal_floor: float
-    covariance_error: float
-    covariance_floor: float
-    crps: float
-    crps_floor: float
-    coverage: float
-    n_trajectories: int
-    n_points: int
-    marginal_scatter: float = field(kw_only=True)
-    covariance_scatter: float = field(kw_only=True)
-
-    def to_frame(self) -> "pd.DataFrame":
-        """Return a row per measure, with its value and its floor."""
-        import pandas as pd
-
-        rows = {
-            "marginal_error": (self.marginal_error, self.marginal_floor),
-            "covariance_error": (self.covariance_error, self.covariance_floor),
-            "crps": (self.crps, self.crps_floor),
-            "coverage": (self.coverage, 0.9),
-        }
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "floor"])
-
-    def __repr__(self) -> str:
-        table = self.to_frame().to_string(float_format="{:.3g}".format)
-        return (
-            f"Validation on {self.n_trajectories} trajectories at {self.n_points} points\n{table}"
-        )
 
 
 def validate(
@@ -80,8 +28,9 @@ def validate(
     X: Any = None,
     n_points: int = 200,
     n_samples: int = 2000,
+    threshold: float | None = None,
     random_state: Seed = 0,
-) -> Validation:
+) -> Any:
     """Measure an emulator against its simulator, or against held-out trajectories.
 
     Call it as ``validate(model, simulator)`` or as ``validate(model, X, y, groups)``.
@@ -100,7 +49,13 @@ def validate(
         ``n_points``.
     n_samples : int
         Trajectories drawn from each side.
+    threshold : float, optional
+        The marginal error, or a deterministic surrogate's relative error, that passes.
     random_state : None, int, Generator or RandomState
+
+    Returns
+    -------
+    Validation, or FitErrors for a deterministic surrogate such as ``SparsePCE``
 
     Examples
     --------
@@ -112,12 +67,24 @@ def validate(
     rng, n_samples = as_generator(random_state), check_count("n_samples", n_samples, 10)
     if isinstance(reference, tuple) and y is None and len(reference) == 3:
         reference, y, groups = reference
+    if threshold is not None:
+        threshold = check_number("threshold", threshold, ends="[)")
+    if isinstance(model, ExpansionSurrogate):
+        if y is None and callable(reference):
+            X = (
+                model.inputs_.sample(n_points, rng, "lhs")
+                if X is None
+                else model.inputs_.as_array(X)
+            )
+            reference, y = X, reference(X)
+        return _fit_errors(model.predict(X if reference is None else reference), y, threshold)
+    n_trained = len(model.groups_) if hasattr(model, "groups_") else np.inf
     if y is not None:
         runs = _held_out_runs(model, X if reference is None else reference, y, groups)
         n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
         errors = held_out_errors(model, runs, n_samples, rng)
         distinct = len(np.unique(runs.X, axis=0))
-        return Validation(**errors, n_trajectories=len(runs), n_points=distinct)
+        return Validation._of(errors, (len(runs), distinct), n_trained, threshold)
     if not (
         callable(reference) or (hasattr(reference, "sample") and not hasattr(reference, "iloc"))
     ):
@@ -130,7 +97,22 @@ def validate(
         X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
     X = inputs.as_array(X)
     errors = simulated_errors(model, reference, X, n_samples, rng)
-    return Validation(**errors, n_trajectories=n_samples, n_points=len(X))
+    return Validation._of(errors, (n_samples, len(X)), n_trained, threshold)
+
+
+def _fit_errors(predicted: Array, y: Any, threshold: float | None) -> FitErrors:
+    y = np.asarray(y, dtype=float)
+    if y.shape[:1] != predicted.shape[:1] or y.size != predicted.size:
+        raise ValueError(f"y must have shape {predicted.shape}; got {y.shape}.")
+    check_finite("y", y)
+    y = y.reshape(len(y), -1)
+    errors = predicted.reshape(y.shape) - y
+    squares, variance = np.mean(errors**2, axis=0), y.var(axis=0)
+    # An output that does not vary is judged against its size.
+    scale = np.where(np.ptp(y, axis=0) > 0, variance, np.maximum(y[0] ** 2, 1.0))
+    figures = np.max(squares / scale), np.sqrt(squares.max()), np.abs(errors).max()
+    result = FitErrors(float(figures[0]), float(figures[1]), float(figures[2]), len(y))
+    return result if threshold is None else replace(result, threshold=threshold)
 
 
 def _inputs(*sources: Any) -> Inputs:

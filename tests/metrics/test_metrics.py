@@ -81,12 +81,12 @@ def test_validation_tells_right_from_wrong(kind):
         validate(model, *references()[kind], n_points=30, n_samples=1000)
         for model in (Lines(), Lines(shift=0.5), Lines(turn=-1))
     )
-    assert right.marginal_error < right.marginal_floor + 4 * right.marginal_scatter
-    assert right.covariance_error < right.covariance_floor + 4 * right.covariance_scatter
+    assert right.passed
     assert right.coverage == pytest.approx(0.9, abs=0.04)
     assert right.crps == pytest.approx(right.crps_floor, rel=0.1)
-    assert shifted.marginal_error > shifted.marginal_floor + 4 * shifted.marginal_scatter
-    assert turned.covariance_error > turned.covariance_floor + 4 * turned.covariance_scatter
+    assert "Failed: the marginal error" in shifted.verdict
+    assert "the covariance error" in turned.verdict
+    assert not turned.passed
     assert "marginal_error" in repr(right)
 
 

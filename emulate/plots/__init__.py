@@ -1,0 +1,20 @@
+"""Plots of fitted models. Each takes matplotlib axes, or makes them, and returns them."""
+
+from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity
+from emulate.plots._report import write_report
+from emulate.plots._slices import plot_bands, plot_covariance, plot_modes, plot_trajectories
+from emulate.plots._structure import plot_scores, plot_sobol, plot_spectrum
+
+__all__ = [
+    "plot_bands",
+    "plot_calibration",
+    "plot_covariance",
+    "plot_marginals",
+    "plot_modes",
+    "plot_parity",
+    "plot_scores",
+    "plot_sobol",
+    "plot_spectrum",
+    "plot_trajectories",
+    "write_report",
+]
