@@ -7,6 +7,9 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from emulate import cli
+from simulators.__main__ import main as simulate
+
 ROOT = Path(__file__).parent.parent
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,3 +47,13 @@ def test_example(script, capsys):
     assert printed
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
     assert all(Path(name).exists() for name in re.findall(r"Saved (\S+)", printed))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md"])
+def test_commands_of_a_page(page):
+    lines = re.findall(
+        r"^(emulate|python -m simulators) (.+)$", (ROOT / page).read_text(), re.MULTILINE
+    )
+    assert len(lines) >= 4
+    for program, arguments in lines:
+        assert (cli.main if program == "emulate" else simulate)(arguments.split()) == 0

@@ -1,0 +1,173 @@
+"""The subcommands that plan runs, fit a model and judge it."""
+
+import json
+import sys
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from emulate.chaos import SparsePCE
+from emulate.cli._reporting import check_destination, printable
+from emulate.cli._streaming import (
+    open_model,
+    predict,
+    sample,
+    shows_progress,
+    table_options,
+    target_names,
+)
+from emulate.inputs import Inputs
+from emulate.io import RunTable, read_inputs, read_runs, save
+from emulate.io._tables import Table
+from emulate.io._text import fold
+from emulate.io._writing import write_table
+from emulate.metrics import validate as measure
+from emulate.plots import write_report
+from emulate.sampling._design import plan_design
+from emulate.trajectories import TrajectoryEmulator
+
+__all__ = ["design", "fit", "info", "predict", "sample", "validate"]
+
+
+def _say(text: object) -> None:
+    print(printable(str(text)), flush=True)
+
+
+def _names(given: list[str] | None, path: str, options: Namespace) -> list[str] | None:
+    """Return column names; ``a,b`` is two names unless a column is called that."""
+    if not given or not any("," in name for name in given):
+        return given
+    columns = {fold(name) for name in Table(path, given, **table_options(options)).names}
+    return [p for n in given for p in ([n] if fold(n) in columns else n.split(",")) if p]
+
+
+def _read(options: Namespace, targets: Any, trajectory: Any, features: Any, wide: bool) -> RunTable:
+    settings: dict[str, Any] = {"drop_failed": options.drop_failed, **table_options(options)}
+    return read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
+
+
+def design(options: Namespace) -> None:
+    """Write the runs to make."""
+    check_destination(options.output, options.inputs)
+    inputs = read_inputs(options.inputs)
+    if options.deterministic:
+        X = inputs.sample(options.points or 200, options.seed, options.design)
+        write_table(options.output, inputs.names, X)
+        return
+    count = options.points or 10
+    points, seeds = plan_design(inputs, options.trajectories, count, options.design, options.seed)
+    X = points.reshape(-1, len(inputs))
+    write_table(options.output, ["seed", *inputs.names], np.repeat(seeds, count), X)
+
+
+def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | None:
+    if options.inputs is None:
+        return None
+    inputs = read_inputs(options.inputs)
+    laws = {
+        fold(name): (name, law) for name, law in zip(inputs.names, inputs.marginals, strict=True)
+    }
+    if missing := [name for name in features or () if fold(name) not in laws]:
+        raise ValueError(f"{options.inputs} has no distribution for {missing[0]!r}; add one.")
+    return Inputs(dict(laws[fold(name)] for name in features)) if features else inputs
+
+
+def fit(options: Namespace) -> None:
+    """Fit a model and save it."""
+    check_destination(options.output, options.runs, options.inputs)
+    targets, features = (
+        _names(n, options.runs, options) for n in (options.target, options.features)
+    )
+    inputs = _chosen_inputs(options, features)
+    runs = _read(
+        options, targets, options.trajectory, inputs.names if inputs else features, options.wide
+    )
+    _say(runs)
+    if runs.groups is None:
+        model = SparsePCE(inputs, options.max_degree).fit(runs.X, runs.y)
+        _say(_describe(model))
+    else:
+        constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
+        if features is None and 0 < len(constant) < runs.X.shape[1]:
+            names = ", ".join(map(repr, constant))
+            _say(f"note: constant along each trajectory: {names}; --features chooses the inputs")
+        settings = options.max_degree, options.explained_variance, options.jobs, options.seed
+        model = TrajectoryEmulator(
+            inputs, options.method, options.latent, *settings, progress=shows_progress(options)
+        ).fit(runs.X, runs.y, runs.groups)
+        law, terms = model.latent_.name, len(model.expansion_.basis)
+        _say(f"{model.method_} fit: {terms} terms, {model.n_modes_} modes, latent law {law}")
+    save(model, options.output)
+    _say(f"saved {options.output}")
+
+
+def validate(options: Namespace) -> int:
+    """Measure a model on held-out runs."""
+    check_destination(options.report, options.model, options.runs)
+    model = open_model(options.model)
+    targets = _names(options.target, options.runs, options) or target_names(model)
+    trajectory = options.trajectory or getattr(model, "group_name_", None)
+    wide = options.wide
+    if isinstance(model, TrajectoryEmulator) and not (wide or trajectory):  # fitted to a wide table
+        columns = {fold(name) for name in Table(options.runs, **table_options(options)).names}
+        wide = not (options.target or fold(targets[0]) in columns)
+    runs = _read(options, targets, None if wide else trajectory, model.inputs_.names, wide)
+    if runs.dropped_rows:
+        print(printable(repr(runs)), file=sys.stderr)
+    data = runs.X.to_numpy(), runs.y.to_numpy(), runs.groups
+    if options.report:
+        result = write_report(model, *data, path=options.report, threshold=options.threshold)
+    else:
+        result = measure(model, *data, threshold=options.threshold)
+    record = {**asdict(result), "passed": result.passed, "verdict": result.verdict}
+    _say(_json(record) if options.json else result)
+    return int(options.threshold is not None and not result.passed)
+
+
+def _json(record: Any) -> str:
+    def plain(value: Any) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not np.isfinite(value) else value
+
+    return json.dumps(plain(record), indent=2)
+
+
+def _facts(model: Any) -> dict[str, Any]:
+    facts = {"n_terms": len(model.expansion_.basis)}
+    return facts | ({"loo_error": model.loo_error_} if hasattr(model, "loo_error_") else {})
+
+
+def _describe(model: Any) -> str:
+    text = f"{type(model).__name__}: {len(model.expansion_.basis)} terms"
+    if hasattr(model, "loo_error_"):
+        text += f", relative leave-one-out error {np.max(model.loo_error_):.3g}"
+    return text
+
+
+def info(options: Namespace) -> None:
+    """Describe a model."""
+    model = open_model(options.model)
+    inputs, indices = model.inputs_, model.sobol_indices()
+    laws = {name: repr(law) for name, law in zip(inputs.names, inputs.marginals, strict=True)}
+    if isinstance(model, TrajectoryEmulator):
+        summary = model.summary() if model._seen is None else None
+        facts = {"n_modes": model.n_modes_} if summary is None else asdict(summary)
+        text = "conditioned on runs of one trajectory" if summary is None else repr(summary)
+    else:
+        facts = _facts(model) | {"mean": model.mean_, "variance": model.variance_}
+        text = f"{_describe(model)}\nmean {facts['mean']}, variance {facts['variance']}"
+    if options.json:
+        names = "first_order total with_hidden mean_effect hidden interaction noise"
+        shares = {name: getattr(indices, name) for name in names.split() if hasattr(indices, name)}
+        head = {"model": type(model).__name__, "inputs": laws, "targets": target_names(model)}
+        _say(_json(head | facts | {"sobol_indices": shares}))
+        return
+    _say(f"{type(model).__name__} of {', '.join(target_names(model))}")
+    _say("\n".join(f"  {name}: {law}" for name, law in laws.items()))
+    _say(f"\n{text}\n\n{indices!r}")

@@ -1,0 +1,153 @@
+"""The command's arguments."""
+
+import argparse
+from typing import Any
+
+from emulate import __version__
+from emulate.cli._reporting import Parser
+
+_EXAMPLE = """example:
+  python -m simulators stochastic-borehole -o runs.csv
+  python -m simulators stochastic-borehole --seed 1 -o more.csv
+  emulate fit runs.csv --trajectory seed --target flow -o model.npz
+  emulate validate model.npz more.csv --report report.html
+
+Exit status: 0 on success, 1 if validation misses its threshold, 2 on an error."""
+_LAWS = "auto gaussian flexible shrunk_kde local_kde parametric kde kde_vine"
+
+
+def positive(text: str) -> int:
+    """Read a count; 1e6 and 1_000_000 are counts too."""
+    try:
+        number = float(text)
+    except ValueError:
+        number = 0.0
+    if number < 1 or not number.is_integer():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(number)
+
+
+def add_design_options(parser: Any) -> None:
+    """Add the size, kind and destination of a design."""
+    add = parser.add_argument
+    add("--trajectories", type=positive, default=300, metavar="R", help="seeds (default: 300)")
+    add(
+        "--points",
+        type=positive,
+        metavar="N",
+        help="runs per seed (default: 10), or in all (200) without seeds",
+    )
+    add("--design", choices=["lhs", "sobol", "random"], default="lhs", help="(default: lhs)")
+    _add_seed(parser)
+    _add_output(parser)
+
+
+def _add_seed(parser: Any) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="of the random draws (default: 0)")
+
+
+def _add_output(parser: Any) -> None:
+    parser.add_argument("-o", "--output", metavar="CSV", help="(default: standard output)")
+
+
+def _add_table_options(parser: Any) -> None:
+    add = parser.add_argument_group("table format (detected unless given)").add_argument
+    add("--encoding", help="such as cp1252 or utf-16")
+    add("--delimiter", help="one character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
+    add("--sheet", help="of an xlsx workbook")
+
+
+def _add_run_options(parser: Any) -> None:
+    add = parser.add_argument
+    add("runs", help="a CSV, TSV, whitespace-separated or xlsx table")
+    add("--target", nargs="+", action="extend", metavar="COLUMN", help="the outputs")
+    add("--trajectory", metavar="COLUMN", help="the seed, or other label, of each run")
+    add("--wide", action="store_true", help="the table has a column per trajectory")
+    add("--drop-failed", action="store_true", help="drop and report runs with empty or NaN cells")
+    _add_table_options(parser)
+
+
+def build_parser() -> Parser:
+    """Return the parser of all subcommands."""
+    parser = Parser(
+        prog="emulate",
+        description="Fit, use and validate emulators of stochastic simulators.",
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"emulate {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, more: str = "", model: bool = True) -> Any:
+        sub = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. {more}")
+        if model:
+            sub.add_argument("model", help="a file written by emulate fit")
+        sub.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+        return sub
+
+    design = command("design", "write the table of seeds and inputs to run", model=False)
+    design.add_argument("inputs", help='TOML, such as: x = {distribution="normal", mean=0, std=1}')
+    design.add_argument("--deterministic", action="store_true", help="one design, without seeds")
+    add_design_options(design)
+
+    more = "Without --trajectory or --wide, the simulator is taken as deterministic."
+    fit = command("fit", "fit a model to a table of runs", more, model=False)
+    _add_run_options(fit)
+    add = fit.add_argument
+    add("-o", "--output", required=True, metavar="NPZ", help="where to save the model")
+    add(
+        "--features",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="the inputs (default: the other columns of numbers)",
+    )
+    add(
+        "--inputs", metavar="TOML", help="the inputs' distributions (default: learnt from the runs)"
+    )
+    add("--method", choices=["auto", "pooled", "per_trajectory"], default="auto")
+    add(
+        "--latent",
+        choices=_LAWS.split(),
+        default="auto",
+        metavar="LAW",
+        help=_LAWS.replace(" ", ", "),
+    )
+    add("--max-degree", type=positive, metavar="P", help="(default: chosen from the data)")
+    add("--explained-variance", type=float, default=0.999, metavar="SHARE", help="(default: 0.999)")
+    add("--jobs", type=int, metavar="N", help="workers (default: all cores)")
+    _add_seed(fit)
+
+    points = "a table with a column per input, matched by name"
+    predict = command("predict", "write the mean, deviation and quantiles at given points")
+    predict.add_argument("points", help=points)
+    predict.add_argument("--quantiles", nargs="+", metavar="P", help="(default: 0.05 0.5 0.95)")
+
+    more = "The output is a long table, a row per trajectory and point."
+    sample = command("sample", "draw new trajectories at given points", more)
+    sample.add_argument("points", nargs="?", help=f"{points}; none for a deterministic model")
+    sample.add_argument(
+        "-n", "--samples", type=positive, default=10, metavar="N", help="(default: 10)"
+    )
+    _add_seed(sample)
+    for sub in (predict, sample):
+        sub.add_argument("--no-noise", action="store_true", help="leave out the noise")
+        _add_output(sub)
+        _add_table_options(sub)
+
+    more = "Columns default to those that the model was fitted to."
+    validate = command("validate", "measure a model on held-out runs", more)
+    _add_run_options(validate)
+    validate.add_argument(
+        "--threshold",
+        type=float,
+        metavar="ERROR",
+        help="exit with 1 above this marginal error (for a deterministic model, relative error)",
+    )
+    validate.add_argument("--report", metavar="HTML", help="also write a report with figures")
+
+    info = command("info", "print a model's summary and sensitivity indices")
+    for sub in (validate, info):
+        sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+    return parser

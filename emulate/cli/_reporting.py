@@ -1,0 +1,72 @@
+"""Errors and warnings as single lines."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from emulate.exceptions import EmulateWarning
+
+
+def printable(text: str) -> str:
+    """Escape the control characters that a file's labels could send to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _line(program: str, kind: str, message: object) -> None:
+    print(printable(f"{program}: {kind}: {' '.join(str(message).split())}"), file=sys.stderr)
+
+
+def check_destination(destination: str | None, *sources: str | None) -> None:
+    """Refuse, before any long work, a path that cannot be written or that holds an input."""
+    if destination is None:
+        return
+    if not os.path.isdir(os.path.dirname(os.path.abspath(destination))) or os.path.isdir(
+        destination
+    ):
+        raise ValueError(f"Cannot write {destination}: give a file in a folder that exists.")
+    for source in filter(None, sources):
+        if os.path.exists(destination) and os.path.samefile(destination, source):
+            raise ValueError(f"Writing {destination} would replace an input; choose another name.")
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors take one line."""
+
+    def error(self, message: str) -> NoReturn:
+        _line(self.prog, "error", f"{message} (see {self.prog} --help)")
+        raise SystemExit(2)
+
+
+def guarded(program: str, command: Callable[[], int | None]) -> int:
+    """Run a command, and turn what it raises into a line and an exit status."""
+    shown: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            _line(program, "warning", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", EmulateWarning)
+        warnings.showwarning = show
+        try:
+            status = command() or 0
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except KeyboardInterrupt:
+            _line(program, "error", "interrupted")
+            return 130
+        except OSError as error:
+            _line(
+                program, "error", f"{error.filename}: {error.strerror}" if error.filename else error
+            )
+            return 2
+        except (ValueError, TypeError, MemoryError) as error:
+            _line(program, "error", str(error) or "out of memory")
+            return 2
+    return status

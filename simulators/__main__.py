@@ -1,0 +1,45 @@
+"""Write runs of a bundled simulator as CSV: ``python -m simulators --help``."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+import simulators
+from emulate import run_design
+from emulate.cli._parser import add_design_options
+from emulate.cli._reporting import Parser, guarded
+from emulate.io._writing import write_table
+
+# The command's name for each simulator, how to make it, and the names of its outputs.
+SIMULATORS = {
+    "ishigami": (simulators.Ishigami, ["y"]),
+    "borehole": (simulators.Borehole, ["flow"]),
+    "stochastic-ishigami": (simulators.StochasticIshigami, ["y"]),
+    "stochastic-borehole": (simulators.StochasticBorehole, ["flow"]),
+    "heston": (simulators.Heston, ["price"]),
+}
+
+
+def _write(options: Namespace) -> None:
+    make, targets = SIMULATORS[options.name]
+    simulator = make()
+    header = [*simulator.inputs.names, *targets]
+    if isinstance(simulator, simulators.StochasticSimulator):
+        sizes = options.trajectories, options.points or 10
+        X, y, seeds = run_design(simulator, None, *sizes, options.design, options.seed)
+        write_table(options.output, ["seed", *header], seeds, X, y)
+    else:
+        X = simulator.inputs.sample(options.points or 200, options.seed, options.design)
+        write_table(options.output, header, X, simulator(X))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    parser = Parser(prog="python -m simulators", description="Write runs of a bundled simulator.")
+    parser.add_argument("name", choices=SIMULATORS, metavar="NAME", help=", ".join(SIMULATORS))
+    add_design_options(parser)
+    options = parser.parse_args(arguments)
+    return guarded("simulators", lambda: _write(options))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
