@@ -35,7 +35,7 @@ _HOMES = {
     "save": "io",
     "stack_trajectories": "trajectories",
 }
-_SUBPACKAGES = {*_HOMES.values(), "exceptions", "metrics", "plots"}
+_SUBPACKAGES = {*_HOMES.values(), "exceptions", "fields", "metrics", "plots"}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,15 +6,11 @@ is the constant 1. A term lists its rows in ``factors``, padded with zeros.
 """
 
 import numpy as np
-from numba import njit
 
+from emulate._compile import compiled
 from emulate._typing import Array
 
 _BLOCK = 128
-# Sums may be reordered and fused, but NaN and infinity keep their meaning.
-compiled = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-)
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The joint law of a simulator's inputs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,16 @@ class Inputs:
         inputs._dependent_pair = dependent_pair(X)
         return inputs
 
+    @classmethod
+    def standard_normal(cls, size: int) -> "Inputs":
+        """Return ``size`` independent standard normals."""
+        return cls([Named("norm")] * check_count("size", size))
+
+    @cached_property
+    def _common_law(self) -> Marginal | None:
+        """The law of every input if they are all alike, so that columns can be mapped at once."""
+        return self.marginals[0] if len(set(self.marginals)) == 1 else None
+
     @property
     def copula(self) -> Any:
         """The ``Vinecop`` that joins the marginals, or None."""
@@ -117,6 +128,8 @@ class Inputs:
         return self._quantiles(self._vine.decouple(open_unit(uniforms)))
 
     def _quantiles(self, uniforms: Array) -> Array:
+        if self._common_law is not None:
+            return self._common_law.ppf(open_unit(uniforms))
         columns = open_unit(uniforms).T
         return np.column_stack([law.ppf(u) for law, u in zip(self.marginals, columns, strict=True)])
 

@@ -7,8 +7,8 @@ its inverse is diag(w) - G G^T. So no kernel holds a matrix of runs by runs.
 
 import numpy as np
 
+from emulate._compile import compiled
 from emulate._typing import Array
-from emulate.chaos._kernels import compiled
 
 
 @compiled

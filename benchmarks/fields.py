@@ -1,0 +1,45 @@
+"""Circulant embedding beside GSTools' default generator, and kriging of real heads."""
+
+from functools import partial
+
+import gstools
+import numpy as np
+import pandas as pd
+from sklearn.gaussian_process.kernels import Matern
+
+from benchmarks._tools import peak_megabytes, seconds, table
+from emulate.fields import CirculantEmbedding, KarhunenLoeve, Kriging
+
+KERNEL = Matern(0.1, nu=0.5)
+
+
+def wolfcamp(folder):
+    wells = pd.read_csv(folder / "wolfcamp.csv").to_numpy()
+    X, y, kernel, noise = wells[:, :2], wells[:, 2], 60.0**2 * Matern(60.0, nu=1.5), 30.0
+    scores = []
+    for i in range(len(y)):
+        rest = Kriging(kernel, np.delete(X, i, 0), np.delete(y, i), noise, trend="linear")
+        scores.append((y[i] - rest.mean(X[[i]])) / np.hypot(rest.std(X[[i]]), noise))
+    field = KarhunenLoeve(kernel, X, n_terms=150).condition(X, y, noise, trend="linear")
+    ratio = field.sample(4000, 0).std(axis=0) / Kriging(kernel, X, y, noise, trend="linear").std(X)
+    return (
+        f"\n\nOn the {len(y)} Wolfcamp wells, with a linear trend, a Matérn kernel and noise, 90% "
+        f"kriging intervals hold {np.mean(np.abs(scores) < 1.645):.0%} of left-out heads. Draws of "
+        f"a conditioned expansion of 150 terms have {ratio.mean():.0%} of the kriging deviation."
+    )
+
+
+def run(options):
+    grid = [np.linspace(0, 1, 256)] * 2
+    ours = seconds(partial(CirculantEmbedding(KERNEL, grid).sample, 100, 0)) / 100
+    peer = gstools.SRF(gstools.Exponential(dim=2, len_scale=0.1))
+    theirs = seconds(lambda: peer.structured(grid, seed=1), 3)
+    side = 512 if options.quick else 2048
+    peak = peak_megabytes(
+        lambda: CirculantEmbedding(KERNEL, [np.linspace(0, 1, side)] * 2).sample()
+    )
+    rows = [["256 x 256, exponential", 1e3 * ours, 1e3 * theirs, f"{theirs / ours:.0f}x"]]
+    return (
+        f"{table(['field', 'ms', 'GSTools ms', 'speed-up'], rows)}\n\n"
+        f"Embedding and drawing a {side} x {side} field holds {peak:.0f} MB."
+    ) + (wolfcamp(options.data) if options.data else "")

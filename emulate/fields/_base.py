@@ -1,0 +1,119 @@
+"""The interface of every field."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_count, check_finite
+from emulate._parallel import blocks
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
+from emulate.fields._kriging import observations, precision_root
+from emulate.fields._sites import Sites, as_points, mean_at
+from emulate.inputs import Inputs
+
+
+class GaussianField(ABC):
+    """field = mean + A xi, for a vector xi of independent standard normals.
+
+    Attributes
+    ----------
+    shape : tuple
+        The shape of one field.
+    n_normals : int
+        The length of xi. Where the sampler has an order, the most important come first.
+    """
+
+    n_normals: int
+
+    def __init__(self, grid: Any, mean: Any) -> None:
+        self._sites, self.mean = Sites.of(grid), mean
+        self._offset = mean_at(
+            mean, self.points if callable(mean) or np.ndim(mean) else np.zeros((1, 1))
+        )
+
+    @abstractmethod
+    def _apply(self, normals: Array) -> Array:
+        """Return A xi for each row, shape (n, n_points)."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._sites.shape
+
+    @property
+    def points(self) -> Array:
+        """The field's points, shape (n_points, dim), in the order of a flattened field."""
+        return self._sites.points
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """The law of xi, for estimators and priors."""
+        return Inputs.standard_normal(self.n_normals)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape {self.shape}, {self.n_normals:,} normals)"
+
+    def _checked(self, normals: Any) -> Array:
+        normals = np.asarray(normals, dtype=float)
+        if normals.ndim != 2 or normals.shape[1] != self.n_normals:
+            raise ValueError(f"normals must have shape (n, {self.n_normals}); got {normals.shape}.")
+        check_finite("normals", normals, unit="rows")
+        return normals
+
+    def transform(self, normals: Any) -> Array:
+        """Map standard normals (n, n_normals) to fields (n, *shape)."""
+        return (self._apply(self._checked(normals)) + self._offset).reshape(-1, *self.shape)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Draw fields, shape (n_samples, *shape)."""
+        fields = np.empty((check_count("n_samples", n_samples), *self.shape))
+        rng = as_generator(random_state)
+        for rows in blocks(n_samples, max(self.n_normals, fields[0].size)):
+            fields[rows] = self.transform(rng.standard_normal((len(fields[rows]), self.n_normals)))
+        return fields
+
+    def at(self, points: Any) -> Callable[[Any], Array]:
+        """Return the map from normals to the field at other points, (n, n_points).
+
+        Unless the sampler has a formula for them, the values are interpolated.
+        """
+        matrix = self._sites.interpolation(as_points(points, self._sites.dim))
+        return lambda normals: (matrix @ self.transform(normals).reshape(len(normals), -1).T).T
+
+
+class GridField(GaussianField):
+    """A field too large for a matrix, which is conditioned through its linear map."""
+
+    @abstractmethod
+    def _adjoint(self, weights: Array) -> Array:
+        """Return A^T w for each row, shape (n, n_normals)."""
+
+    def condition(self, X: Any, y: Any, noise_std: Any = 0.0) -> "GaussianField":
+        """Return the field given observations, which between grid points are of its interpolant."""
+        return Conditioned(self, *observations(X, y, noise_std, self._sites.dim))
+
+
+class Conditioned(GaussianField):
+    """A draw of the prior field, plus the kriged difference between the data and that draw."""
+
+    def __init__(self, prior: GridField, X: Array, y: Array, noise: Array) -> None:
+        self._prior, self._noise = prior, noise
+        self._observe = prior._sites.interpolation(X)
+        rows = blocks(len(X), prior.n_normals)
+        across = np.vstack([prior._apply(prior._adjoint(self._observe[r].toarray())) for r in rows])
+        misfit = y - self._observe @ np.broadcast_to(prior._offset, across.shape[1])
+        root = precision_root(self._observe @ across.T + np.diag(noise**2), misfit)
+        self._gain = root @ (root.T @ across)
+        self.n_normals = prior.n_normals + len(X) * bool(noise.any())
+        super().__init__(prior._sites, (prior._offset + misfit @ self._gain).reshape(prior.shape))
+
+    def _apply(self, normals: Array) -> Array:
+        own = self._prior.n_normals
+        fields = self._prior._apply(normals[:, :own])
+        seen = (self._observe @ fields.T).T + (
+            normals[:, own:] * self._noise if self._noise.any() else 0
+        )
+        return fields - seen @ self._gain

@@ -1,0 +1,147 @@
+"""The truncated Karhunen-Loeve expansion."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_count, short, warn
+from emulate._typing import Array
+from emulate.exceptions import PrecisionWarning
+from emulate.fields._base import GaussianField
+from emulate.fields._dense import check_truncation, terms_for
+from emulate.fields._eigenpairs import Nystrom, Waves, closed_form
+from emulate.fields._kriging import Kriging
+from emulate.fields._sites import as_points, mean_at
+
+_MAX_TERMS = 100_000
+_MAX_ENTRIES = 250_000_000
+_NODES = {1: 800, 2: 44, 3: 13}
+_DEFAULT_SHARE = 0.95
+
+
+class KarhunenLoeve(GaussianField):
+    """field(x) = mean(x) + sum_k sqrt(lambda_k) phi_k(x) xi_k, with phi_k orthonormal on a box.
+
+    The eigenpairs are in closed form for Brownian motion, the bridge, and the exponential kernel
+    in one dimension or separable, each times any constant. Otherwise they are numerical.
+
+    Parameters
+    ----------
+    kernel : scikit-learn kernel, or callable k(X1, X2)
+    grid : list of axes, or array of points (n_points, dim)
+        Where ``sample`` and ``transform`` give values. ``at`` gives them anywhere in the box.
+    n_terms : int, optional
+    explained_variance : float, optional
+        Without either, 95% of the variance is kept.
+    mean : float, or callable of points
+    bounds : array of shape (dim, 2), optional
+        The box; by default the smallest around the grid.
+    n_nodes : int, optional
+        Quadrature nodes per axis for a numerical solution: 800, 44 and 13 in 1 to 3 dimensions.
+
+    Attributes
+    ----------
+    eigenvalues : ndarray of shape (n_normals,)
+    truncation_error : float
+        The share of the integrated variance that is left out.
+    closed_form : bool
+
+    Examples
+    --------
+    >>> from emulate.fields import BrownianMotion
+    >>> field = KarhunenLoeve(BrownianMotion(), [np.linspace(0, 1, 50)], n_terms=10)
+    >>> field.sample(3, random_state=0).shape, round(field.truncation_error, 3)
+    ((3, 50), 0.02)
+    """
+
+    def __init__(
+        self,
+        kernel: Any,
+        grid: Any,
+        n_terms: int | None = None,
+        explained_variance: float | None = None,
+        *,
+        mean: Any = 0.0,
+        bounds: Any = None,
+        n_nodes: int | None = None,
+    ) -> None:
+        super().__init__(grid, mean)
+        check_truncation(n_terms, explained_variance)
+        dim = self._sites.dim
+        around = np.column_stack([self.points.min(axis=0), self.points.max(axis=0)])
+        self.bounds = around if bounds is None else np.atleast_2d(np.asarray(bounds, dtype=float))
+        if self.bounds.shape != (dim, 2) or not (np.diff(self.bounds) > 0).all():
+            raise ValueError(f"bounds must be {dim} pairs (low, high); got {self.bounds.tolist()}.")
+        self.kernel = kernel
+        self._n_nodes = _NODES.get(dim, 4) if n_nodes is None else check_count("n_nodes", n_nodes)
+        self._pairs, count = self._solve(n_terms, explained_variance or _DEFAULT_SHARE)
+        self.closed_form = isinstance(self._pairs, Waves)
+        self.eigenvalues = self._pairs.values[:count]
+        self.n_normals = len(self.eigenvalues)
+        self.truncation_error = max(0.0, 1 - float(self.eigenvalues.sum() / self._pairs.total))
+
+    def _solve(self, n_terms: int | None, share: float) -> tuple[Waves | Nystrom, int]:
+        size = n_terms or 64
+        while size <= _MAX_TERMS and (waves := closed_form(self.kernel, self.bounds, size)):
+            count = n_terms or terms_for(waves.values, share * waves.total)
+            if count <= size:
+                return waves, count
+            size = min(8 * size, max(_MAX_TERMS, size + 1))
+        if size > _MAX_TERMS:
+            raise ValueError(
+                f"That needs more terms than the limit of {_MAX_TERMS:,}; ask for less of the "
+                "variance, or use CirculantEmbedding."
+            )
+        pairs = Nystrom(self.kernel, self.bounds, self._n_nodes, n_terms)
+        count = n_terms or terms_for(pairs.values, share * pairs.total)
+        if min(count, len(pairs.values)) > self._n_nodes ** len(self.bounds) / 3:
+            warn(
+                f"{count} terms are more than {self._n_nodes} nodes per axis resolve, so "
+                "truncation_error is too small; raise n_nodes, or use CirculantEmbedding.",
+                PrecisionWarning,
+            )
+        return pairs, count
+
+    def eigenfunctions(self, points: Any) -> Array:
+        """Return phi_k at the points, shape (n_points, n_normals)."""
+        X, (low, high) = as_points(points, self._sites.dim), self.bounds.T
+        outside = (np.abs(X - np.clip(X, low, high)) > 1e-9 * (high - low)).any(axis=1)
+        if outside.any():
+            raise ValueError(
+                f"The point {short(X[outside][0])} lies outside the expansion's bounds."
+            )
+        if len(X) * self.n_normals > _MAX_ENTRIES:
+            raise ValueError(
+                f"{self.n_normals:,} terms at {len(X):,} points are past the limit of "
+                f"{_MAX_ENTRIES:,} values; use fewer, or CirculantEmbedding."
+            )
+        return self._pairs.functions(X, self.n_normals)
+
+    def modes(self, points: Any) -> Array:
+        """Return sqrt(lambda_k) phi_k at the points, shape (n_points, n_normals)."""
+        return self.eigenfunctions(points) * np.sqrt(self.eigenvalues)
+
+    @cached_property
+    def _modes(self) -> Array:
+        return self.modes(self.points)
+
+    def _apply(self, normals: Array) -> Array:
+        return normals @ self._modes.T
+
+    def at(self, points: Any) -> Callable[[Any], Array]:
+        X = as_points(points, self._sites.dim)
+        mean, modes = mean_at(self.mean, X), self.modes(X)
+        return lambda normals: mean + self._checked(normals) @ modes.T
+
+    def condition(self, X: Any, y: Any, noise_std: Any = 0.0, trend: str | None = None) -> Any:
+        """Return the expansion, with as many terms, of the field given observations.
+
+        The arguments are those of `Kriging`. Without noise, every draw passes through the data.
+        """
+        kriging = Kriging(self.kernel, X, y, noise_std, self.mean, trend)
+        settings: dict[str, Any] = {"bounds": self.bounds, "n_nodes": self._n_nodes}
+        return KarhunenLoeve(
+            kriging.kernel, self._sites, self.n_normals, mean=kriging.mean, **settings
+        )

@@ -1,0 +1,112 @@
+"""Matern fields as solutions of a stochastic PDE (Lindgren, Rue and Lindstrom 2011)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+from sklearn.gaussian_process.kernels import Matern
+
+from emulate._typing import Array
+from emulate.fields._base import GridField
+from emulate.fields._kernels import length_scales, split_variance
+from emulate.fields._mesh import Factorization, tensor_mesh
+from emulate.fields._sites import Sites
+from emulate.fields._white_noise import WhiteNoise
+
+_ECHO = 1e-3  # the correlation between a boundary point and its mirror image
+_MAX_NODES = 3_000_000
+
+
+def _rational(power: float, largest: float) -> tuple[Array, Array]:
+    """Return weights and shifts with sum(w / (x + s)) close to x^-power on [1, largest]."""
+    x = np.geomspace(1, largest, 400)[:, None]
+    for count in range(6, 60, 2):
+        shifts = np.append(0, np.geomspace(0.2, 30 * largest, count))
+        design = x**power * (1 + shifts) / (x + shifts)
+        weights = optimize.nnls(design, np.ones(len(x)), maxiter=10_000)[0]
+        if np.abs(design @ weights - 1).max() < 1e-3:
+            break
+    return (weights * (1 + shifts))[weights > 0], shifts[weights > 0]
+
+
+class MaternSPDE(GridField):
+    """The solution u of (kappa^2 - Laplacian)^beta u = white noise, with 2 beta = nu + dim / 2.
+
+    P1 elements solve it on a box so much larger than the grid that the boundary changes no
+    variance by more than about 0.2%. The result is scaled to the kernel's variance. A fractional
+    beta takes a rational approximation, with a sparse factorisation for each of its terms.
+
+    Parameters
+    ----------
+    kernel : scikit-learn ``Matern`` of any finite ``nu``, optionally times a constant
+    grid : list of one to three evenly spaced axes
+        Correlations are accurate where the step is well below the length scale.
+    mean : float, or callable of points
+    """
+
+    def __init__(self, kernel: Any, grid: Any, *, mean: Any = 0.0) -> None:
+        super().__init__(grid, mean)
+        steps, matern = self._sites.spacings("MaternSPDE"), split_variance(kernel)[1]
+        if not isinstance(matern, Matern) or not np.isfinite(matern.nu):
+            raise TypeError(f"kernel must be a Matern of finite nu, or a multiple; got {kernel!r}.")
+        distances = np.linspace(0.05, 40, 800)
+        reach = distances[np.argmax(Matern(nu=matern.nu)(distances[:, None], [[0]]) < _ECHO)]
+        # In these units kappa is 1.
+        steps = steps / length_scales(matern, len(steps))
+        pads = 2 * np.ceil(reach / 4 / steps).astype(int)
+        if np.prod(2.0 * pads + self.shape) > _MAX_NODES:
+            raise ValueError(
+                f"With its padding the mesh would have more than {_MAX_NODES:,} nodes; use a "
+                "coarser grid, or KarhunenLoeve for so long a length scale."
+            )
+        self._steps, self._pads = steps * np.sqrt(2 * matern.nu), pads
+        self._build(kernel, WhiteNoise(self._mesh()))
+
+    def _mesh(self) -> Any:
+        sizes = zip(self.shape, self._pads, self._steps, strict=True)
+        return tensor_mesh([np.arange(-pad, n + pad) * step for n, pad, step in sizes])
+
+    def _build(self, kernel: Any, noise: WhiteNoise) -> None:
+        self.kernel, self._noise, self.n_normals = kernel, noise, noise.n_normals
+        (variance, matern), elements = split_variance(kernel), noise._elements
+        operator = noise.mass + elements.assemble(elements.local_stiffness())
+        whole, fraction = divmod(matern.nu / 2 + len(self.shape) / 4 + 1e-9, 1)
+        # Each stage applies sum(w (operator + s M)^-1) M, an inverse power of M^-1 operator.
+        self._stages = [[(1.0, Factorization(operator))]] * int(whole)
+        if fraction > 1e-6:
+            terms = zip(*_rational(fraction, 1 + 24 * np.sum(self._steps**-2.0)), strict=True)
+            self._stages.append([(w, Factorization(operator + s * noise.mass)) for w, s in terms])
+        inner = Sites(
+            tuple(np.arange(n) * step for n, step in zip(self.shape, self._steps, strict=True))
+        )
+        self._pick, self._scale = elements.interpolation(inner.points), 1.0
+        middle = np.zeros((1, len(inner.points)))
+        middle[0, np.ravel_multi_index(tuple(n // 2 for n in self.shape), self.shape)] = 1
+        self._scale = float(np.sqrt(variance) / np.linalg.norm(self._adjoint(middle)))
+
+    def _smooth(self, loads: Array) -> Array:
+        """Solve the equation for load vectors in columns. This map is symmetric."""
+        values = loads
+        for number, stage in enumerate(self._stages):
+            loads = self._noise.mass @ values if number else values
+            values = np.sum([weight * factors.solve(loads) for weight, factors in stage], axis=0)
+        return self._scale * values
+
+    def _apply(self, normals: Array) -> Array:
+        return (self._pick @ self._smooth(self._noise._root @ normals.T)).T
+
+    def _adjoint(self, weights: Array) -> Array:
+        return (self._noise._root.T @ self._smooth(self._pick.T @ weights.T)).T
+
+    def coarsened(self) -> "MaternSPDE":
+        """Return the field on every second grid point, driven by the same normals and noise."""
+        if not all(n % 2 for n in self.shape) or (self._pads % 2).any():
+            raise ValueError(
+                "coarsened needs an even number of cells on each axis. It serves one pair of "
+                "levels: build the next pair from its own fine grid."
+            )
+        coarse = MaternSPDE.__new__(MaternSPDE)
+        GridField.__init__(coarse, [axis[::2] for axis in self._sites.axes], self.mean)
+        coarse._steps, coarse._pads = 2 * self._steps, self._pads // 2
+        coarse._build(self.kernel, self._noise.coarsened(coarse._mesh()))
+        return coarse
