@@ -1,7 +1,8 @@
 """Write runs of a bundled simulator as CSV: ``python -m simulators --help``."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import simulators
 from emulate import run_design
@@ -10,12 +11,15 @@ from emulate.cli._reporting import Parser, guarded
 from emulate.io._writing import write_table
 
 # The command's name for each simulator, how to make it, and the names of its outputs.
-SIMULATORS = {
+SIMULATORS: dict[str, tuple[Callable[[], Any], list[str]]] = {
     "ishigami": (simulators.Ishigami, ["y"]),
     "borehole": (simulators.Borehole, ["flow"]),
     "stochastic-ishigami": (simulators.StochasticIshigami, ["y"]),
     "stochastic-borehole": (simulators.StochasticBorehole, ["flow"]),
     "heston": (simulators.Heston, ["price"]),
+    "population": (lambda: simulators.Population().as_trajectories(), ["u1", "u2"]),
+    "decay": (lambda: simulators.Decay().as_trajectories(), ["u"]),
+    "elliptic": (lambda: simulators.Elliptic.lognormal_example().as_trajectories(), ["u"]),
 }
 
 

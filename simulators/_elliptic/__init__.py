@@ -1,0 +1,10 @@
+"""The elliptic equation with a random coefficient."""
+
+from simulators._elliptic._coefficients import (
+    AffineCoefficient,
+    FieldCoefficient,
+    LognormalCoefficient,
+)
+from simulators._elliptic._simulator import Elliptic
+
+__all__ = ["AffineCoefficient", "Elliptic", "FieldCoefficient", "LognormalCoefficient"]
