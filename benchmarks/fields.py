@@ -5,7 +5,9 @@ from functools import partial
 import gstools
 import numpy as np
 import pandas as pd
-from sklearn.gaussian_process.kernels import Matern
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern, WhiteKernel
+from sklearn.linear_model import LinearRegression
 
 from benchmarks._tools import peak_megabytes, seconds, table
 from emulate.fields import CirculantEmbedding, KarhunenLoeve, Kriging
@@ -15,7 +17,11 @@ KERNEL = Matern(0.1, nu=0.5)
 
 def wolfcamp(folder):
     wells = pd.read_csv(folder / "wolfcamp.csv").to_numpy()
-    X, y, kernel, noise = wells[:, :2], wells[:, 2], 60.0**2 * Matern(60.0, nu=1.5), 30.0
+    X, y = wells[:, :2], wells[:, 2]
+    residuals = y - LinearRegression().fit(X, y).predict(X)
+    start = 3000.0 * Matern(60.0, nu=1.5) + WhiteKernel(1000.0)
+    fitted = GaussianProcessRegressor(start).fit(X, residuals).kernel_
+    kernel, noise = fitted.k1, np.sqrt(fitted.k2.noise_level)
     scores = []
     for i in range(len(y)):
         rest = Kriging(kernel, np.delete(X, i, 0), np.delete(y, i), noise, trend="linear")
@@ -23,7 +29,7 @@ def wolfcamp(folder):
     field = KarhunenLoeve(kernel, X, n_terms=150).condition(X, y, noise, trend="linear")
     ratio = field.sample(4000, 0).std(axis=0) / Kriging(kernel, X, y, noise, trend="linear").std(X)
     return (
-        f"\n\nOn the {len(y)} Wolfcamp wells, with a linear trend, a Matérn kernel and noise, 90% "
+        f"\n\nOn the {len(y)} Wolfcamp wells, with a linear trend and a fitted Matérn kernel, 90% "
         f"kriging intervals hold {np.mean(np.abs(scores) < 1.645):.0%} of left-out heads. Draws of "
         f"a conditioned expansion of 150 terms have {ratio.mean():.0%} of the kriging deviation."
     )

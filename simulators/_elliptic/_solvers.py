@@ -8,84 +8,76 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from emulate._compile import compiled
 from emulate._typing import Array
 
-_LANES = 16
-_MAX_LANE_BANDWIDTH = 40
+_GROUP = 8
 _MAX_BAND_WORK = 1.5e8  # unknowns times the bandwidth squared; past it multigrid is faster
 
 
 @compiled
-def _solve_lanes(band: Array, right: Array) -> None:
-    """Factorise L D L^T and solve in place. The last axis holds samples, one per SIMD lane.
+def _cholesky_solve(band: Array, width: int, right: Array) -> None:
+    """Factorise and solve in place. ``band[_GROUP + j, k]`` is k below the diagonal in column j.
 
-    ``band[j, k]`` is the entry k below the diagonal in column j.
+    Each column is updated from eight earlier ones at a time. Zeros before and beside the band
+    make every inner loop a whole number of SIMD vectors, where LAPACK's short ones have ends.
     """
-    size, width = band.shape[0], band.shape[1]
-    flat, factor = band.reshape(size, width * _LANES), np.empty(_LANES)
-    for j in range(size):
-        reach, column = min(width, size - j), flat[j]
-        for s in range(_LANES):
-            column[s] = 1 / column[s]
-        for k in range(1, reach):
-            target, source = flat[j + k], column[k * _LANES :]
-            for s in range(_LANES):
-                factor[s] = source[s] * column[s]
-                right[j + k, s] -= factor[s] * right[j, s]
-            for i in range(reach - k):
-                for s in range(_LANES):
-                    target[i * _LANES + s] -= factor[s] * source[i * _LANES + s]
+    size, total = len(band) - _GROUP, np.zeros(band.shape[1])
+    for j in range(_GROUP, size + _GROUP):
+        column = band[j]
+        for i in range(width):
+            total[i] = column[i]
+        for k in range(1, min(width, j - _GROUP + 1), _GROUP):
+            a, b = band[j - k, k:], band[j - k - 1, k + 1 :]
+            c, d = band[j - k - 2, k + 2 :], band[j - k - 3, k + 3 :]
+            e, f = band[j - k - 4, k + 4 :], band[j - k - 5, k + 5 :]
+            g, h = band[j - k - 6, k + 6 :], band[j - k - 7, k + 7 :]
+            a0, b0, c0, d0, e0, f0, g0, h0 = a[0], b[0], c[0], d[0], e[0], f[0], g[0], h[0]
+            for i in range((width - k + 7) & ~7):
+                first = a0 * a[i] + b0 * b[i] + c0 * c[i] + d0 * d[i]
+                total[i] -= first + e0 * e[i] + f0 * f[i] + g0 * g[i] + h0 * h[i]
+        scale, rest = 1 / np.sqrt(total[0]), right[j - _GROUP :]
+        value = rest[0] * scale
+        for i in range(width):
+            column[i] = total[i] * scale
+            rest[i] -= column[i] * value
+        rest[0] = value
     for j in range(size - 1, -1, -1):
-        for k in range(1, min(width, size - j)):
-            for s in range(_LANES):
-                right[j, s] -= band[j, k, s] * right[j + k, s]
-        for s in range(_LANES):
-            right[j, s] *= band[j, 0, s]
+        column, rest, known = band[j + _GROUP], right[j:], 0.0
+        for i in range(1, width):
+            known += column[i] * rest[i]
+        rest[0] = (rest[0] - known) / column[0]
 
 
 @compiled
-def _solve_many(places: Array, width: int, entries: Array, right: Array, out: Array) -> None:
-    size, count = right.shape
-    band, lanes = np.empty((size, width, _LANES)), np.empty((size, _LANES))
-    slots = band.reshape(size * width, _LANES)
-    for first in range(0, count, _LANES):
-        band.reshape(-1)[:] = 0.0
-        for s in range(_LANES):
-            sample = min(first + s, count - 1)  # spare lanes repeat the last sample
-            for e in range(len(places)):
-                slots[places[e], s] = entries[e, sample]
-            for j in range(size):
-                lanes[j, s] = right[j, sample]
-        _solve_lanes(band, lanes)
-        for j in range(size):
-            for s in range(min(_LANES, count - first)):
-                out[j, first + s] = lanes[j, s]
+def _solve_bands(places: Array, width: int, entries: Array, right: Array) -> Array:
+    count, size = right.shape
+    band, out = np.empty((size + _GROUP, width + 2 * _GROUP)), np.zeros((count, size + width))
+    flat = band.reshape(-1)
+    for sample in range(count):
+        for i in range(len(flat)):
+            flat[i] = 0.0
+        for e in range(len(places)):
+            flat[places[e]] = entries[sample, e]
+        for i in range(size):
+            out[sample, i] = right[sample, i]
+        _cholesky_solve(band, width, out[sample])
+    return out
 
 
 class BandSolver:
-    """Banded Cholesky: across samples for narrow bands, else LAPACK's one sample at a time."""
+    """Banded Cholesky."""
 
     def __init__(self, rows: Array, columns: Array) -> None:
         self._width = int((rows - columns).max()) + 1
-        self._places = columns * self._width + rows - columns
+        self._places = (columns + _GROUP) * (self._width + 2 * _GROUP) + rows - columns
 
     def solve(self, entries: Array, right: Array) -> Array:
-        out = np.empty(right.shape)
-        if self._width <= _MAX_LANE_BANDWIDTH and right.shape[1] >= _LANES // 3:
-            _solve_many(self._places, self._width, entries, right, out)
-            return out
-        for sample, values in enumerate(entries.T):
-            band = np.zeros((len(right), self._width))
-            band.ravel()[self._places] = values
-            _, out[:, sample], failed = lapack.dpbsv(
-                band.T, right[:, sample], lower=1, overwrite_ab=1
-            )
-            if failed:
-                out[:, sample] = np.nan
-        return out
+        by_sample = np.ascontiguousarray(entries.T), np.ascontiguousarray(right.T)
+        return _solve_bands(self._places, self._width, by_sample[0], by_sample[1])[
+            :, : len(right)
+        ].T
 
 
 class MultigridSolver:

@@ -25,8 +25,8 @@ def plain_solution(simulator, mesh, X):
 @pytest.mark.parametrize(
     ("mesh", "count"),
     [
-        (skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 9)] * 2), 19),  # across samples
-        (skfem.MeshTri.init_lshaped().refined(3), 1),  # LAPACK
+        (skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 9)] * 2), 19),
+        (skfem.MeshTri.init_lshaped().refined(3), 1),
         (skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 129)] * 2), 2),  # multigrid
         (skfem.MeshTet().refined(2), 6),
     ],
