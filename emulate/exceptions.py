@@ -47,3 +47,11 @@ class FormatError(ValueError):
 
 class TableError(ValueError):
     """A table cannot be read, or is ambiguous."""
+
+
+class NotConvergedWarning(EmulateWarning):
+    """An estimator or a chain ended before it reached its target."""
+
+
+class LevelsWarning(EmulateWarning):
+    """The levels of a multilevel estimator look inconsistent, or their variances unreliable."""

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from emulate._checks import check_count, check_finite
-from emulate._parallel import parallel_map
+from emulate._files import FilePath
 from emulate._random import as_generator, draw_seeds
 from emulate._typing import Array, Seed
 from emulate.inputs import Inputs
 from emulate.inputs._designs import unit_design
+from emulate.sampling._checkpoint import Checkpoint
+from emulate.sampling._runner import Runner
 
 
 def inputs_of(simulator: Any, inputs: Any) -> Inputs:
@@ -36,15 +38,32 @@ def plan_design(
     return inputs.from_uniform(cube).reshape(n_trajectories, n_points, -1), seeds
 
 
-def run_trajectory(simulator: Callable[[Array, int], Any], X: Array, seed: int) -> Array:
-    """Return one seed's outputs, checked for their shape."""
+class _NotFinite(ValueError):
+    """A trajectory that ran but holds NaN or infinity; its outputs are the argument."""
+
+
+def _run_trajectory(simulator: Callable[[Array, int], Any], X: Array, seed: int) -> tuple[Array]:
     y = np.asarray(simulator(X.copy(), seed), dtype=float)
     if y.ndim not in (1, 2) or len(y) != len(X):
         raise ValueError(
             f"simulator(X, seed) must return shape ({len(X)},) or ({len(X)}, n_outputs) for "
             f"{len(X)} points; got {y.shape} for seed {seed}."
         )
-    return y
+    if not np.isfinite(y).all():
+        raise _NotFinite(y)
+    return (y,)
+
+
+def _gather(points: Array, seeds: list[int], results: list[Any]) -> tuple[Array, Array, Array]:
+    """Return the runs of the trajectories that gave outputs, finite or not."""
+    outputs = [r.args if isinstance(r, _NotFinite) else r for r in results]
+    ran = [place for place, output in enumerate(outputs) if isinstance(output, tuple)]
+    y = np.concatenate([outputs[place][0] for place in ran]) if ran else np.empty(0)
+    return (
+        points[ran].reshape(-1, points.shape[2]),
+        y,
+        np.repeat(np.take(seeds, ran), points.shape[1]),
+    )
 
 
 def run_design(
@@ -56,9 +75,13 @@ def run_design(
     random_state: Seed = 0,
     n_jobs: int | None = None,
     *,
+    checkpoint: FilePath | Checkpoint | None = None,
     progress: bool = False,
 ) -> tuple[Array, Array, Array]:
     """Run ``simulator(X, seed)`` for many seeds, each at points of its own.
+
+    A failing trajectory does not stop the others. Its error is raised at the end, with the good
+    runs as ``error.finished``, a tuple ``(X, y, groups)``.
 
     Parameters
     ----------
@@ -72,6 +95,8 @@ def run_design(
     random_state : None, int, Generator or RandomState
     n_jobs : int, optional
         joblib workers. The result does not depend on their number.
+    checkpoint : path or Checkpoint, optional
+        A file that keeps each finished trajectory. The same call then runs only the others.
     progress : bool
 
     Returns
@@ -89,9 +114,32 @@ def run_design(
     ((200, 3), (200,), 50)
     """
     inputs = inputs_of(simulator, inputs)
-    points, seeds = plan_design(inputs, n_trajectories, n_points, design, random_state)
-    tasks = [(simulator, X, seed) for X, seed in zip(points, seeds, strict=True)]
-    y = np.concatenate(parallel_map(run_trajectory, tasks, n_jobs, progress, "trajectories"))
-    X = points.reshape(len(y), -1)
-    check_finite("The simulator's output", y, X)
-    return X, y, np.repeat(seeds, n_points)
+    problem = {"method": "run_design", "simulator": simulator, "inputs": inputs, "design": design}
+    problem |= {"n_trajectories": n_trajectories, "n_points": n_points}
+    results: list[Any] = []
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        points, seeds = plan_design(inputs, n_trajectories, n_points, design, runner.seed)
+        tasks = [
+            (str(s), _run_trajectory, (simulator, X, s)) for X, s in zip(points, seeds, strict=True)
+        ]
+        try:
+            for result in runner.attempts(tasks):
+                results.append(result)
+            X, y, groups = _gather(points, seeds, results)
+            errors = [
+                r for r in results if isinstance(r, Exception) and not isinstance(r, _NotFinite)
+            ]
+            if errors:
+                seed = seeds[next(i for i, result in enumerate(results) if result is errors[0])]
+                errors[0].add_note(
+                    f"{len(errors)} of {len(seeds)} trajectories failed, first seed {seed}."
+                )
+                raise errors[0]
+            check_finite("The simulator's output", y, X)
+        except BaseException as error:
+            X, y, groups = _gather(points, seeds, results)
+            good = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
+            vars(error)["finished"] = X[good], y[good], groups[good]
+            error.add_note(f"The {good.sum()} good runs are in this error's attribute 'finished'.")
+            raise
+    return X, y, groups

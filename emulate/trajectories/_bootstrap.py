@@ -83,6 +83,11 @@ class Bootstrap:
         levels = check_levels(quantiles)
         return self._at(X, lambda p, points: p.quantiles(points, levels, p.noisy), level)
 
+    def overall_errors(self) -> Array:
+        """Return the standard errors of the emulator's ``mean_`` and ``variance_``."""
+        moments = [process.overall_moments() for process in self._replicates]
+        return np.std(moments, axis=0, ddof=1).reshape(2, *self._output_shape)
+
     def sobol_indices(self, level: float = 0.95) -> dict[str, Interval]:
         """Return an interval for each share of `StochasticSobolIndices`, by its name."""
         warn_about_indices(self._original.basis.inputs)

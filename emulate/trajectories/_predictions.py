@@ -12,6 +12,7 @@ from emulate._typing import Array, Seed
 from emulate.chaos import Expansion
 from emulate.chaos._expansion import warn_about_indices
 from emulate.inputs import Inputs
+from emulate.inputs._inputs import warn_if_dependent
 from emulate.trajectories._karhunen_loeve import principal_axes
 from emulate.trajectories._process import Process, check_levels
 from emulate.trajectories._sobol import StochasticSobolIndices, stochastic_indices
@@ -70,6 +71,18 @@ class ProcessPredictions:
         process = self._fitted
         variance = process.noise.level + np.sum(process.remainder**2, axis=(0, 2))
         return (variance * process.noisy).reshape(self._output_shape)[()]
+
+    @property
+    def mean_(self) -> Array:
+        """The mean of the output over both the inputs and the seeds."""
+        warn_if_dependent(self.inputs_, "The mean")
+        return self._process.overall_moments()[0].reshape(self._output_shape)[()]
+
+    @property
+    def variance_(self) -> Array:
+        """The variance of the output over both the inputs and the seeds."""
+        warn_if_dependent(self.inputs_, "The variance")
+        return self._process.overall_moments()[1].reshape(self._output_shape)[()]
 
     def predict(self, X: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """Return the mean, shape (n_points[, n_outputs]), and on request the deviation."""

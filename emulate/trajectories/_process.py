@@ -57,6 +57,13 @@ class Process:
         """Return the loadings, followed by the remainder if ``noisy``."""
         return np.concatenate([self.loadings, self.remainder], axis=2) if noisy else self.loadings
 
+    def overall_moments(self) -> Array:
+        """Return the mean and the variance over both inputs and seeds, shape (2, n_outputs)."""
+        hidden = (
+            np.sum(self.all_loadings(self.noisy) ** 2, axis=(0, 2)) + self.noise.level * self.noisy
+        )
+        return np.array([self.mean[0], np.sum(self.mean[1:] ** 2, axis=0) + hidden])
+
     def error_variance(self, X: Array, factor: float) -> Array:
         """Return the noise variance times a factor, raised where needed to be safely inverted."""
         size = np.sum(self.all_loadings() ** 2, axis=(0, 2))

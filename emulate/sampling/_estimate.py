@@ -1,0 +1,150 @@
+"""The result of every estimator."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from emulate._checks import check_number
+from emulate._typing import Array
+from emulate.sampling._terms import Term
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A fitted exponent of 2 per level, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def __repr__(self) -> str:
+        return f"{self.value:.2f} ({self.low:.2f} to {self.high:.2f})"
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of a multilevel estimate; for several outputs, the least accurate one.
+
+    ``kurtosis`` is that of the correction; above 100 its variance is poorly known. ``consistency``
+    is the gap between this level's coarse mean and the fine mean below, in units of three
+    standard errors; above 1 the sum may not telescope.
+    """
+
+    n_samples: int
+    unit_cost: float
+    correction: float
+    correction_variance: float
+    mean: float
+    variance: float
+    kurtosis: float
+    consistency: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The mean and the variance of an output, as floats or as arrays of its shape.
+
+    Attributes
+    ----------
+    method : str
+    mean, standard_error : the mean and its sampling error
+    variance, variance_error : the output's variance and its sampling error
+    bias, variance_bias : the estimated size of the discretisation errors; 0 on a single level
+    n_samples : int
+    cost : float
+        Runs of the function, or for levels the sum of their costs.
+    converged : bool
+        False if a cap or a lack of convergence ended the run before its target.
+    dof : float
+        The degrees of freedom of ``standard_error``.
+    levels : tuple of Level
+    rates : dict of Rate
+        "alpha", "beta" and "gamma": how fast corrections, their variances and costs change.
+    """
+
+    method: str
+    mean: Any
+    standard_error: Any
+    variance: Any
+    variance_error: Any
+    n_samples: int
+    cost: float
+    converged: bool
+    dof: float
+    bias: Any = 0.0
+    variance_bias: Any = 0.0
+    levels: tuple[Level, ...] = ()
+    rates: dict[str, Rate] = field(default_factory=dict)
+
+    @classmethod
+    def _of(cls, method: str, terms: Sequence[Term], converged: bool, **more: Any) -> "Estimate":
+        """Add up independent terms; the degrees of freedom are Welch and Satterthwaite's."""
+        squares = np.array([term.mean_variance for term in terms])
+        spread, spread_squares = np.sum([term.spread() for term in terms], axis=0)
+        shares = squares.reshape(len(terms), -1).sum(axis=1) + 1e-300
+        dof = 1 / np.sum((shares / shares.sum()) ** 2 / [term.dof for term in terms])
+        mean, variance = np.sum([term.mean for term in terms], axis=0), np.maximum(spread, 0)
+        totals = sum(term.count for term in terms), sum(term.cost for term in terms)
+        errors = np.sqrt(squares.sum(axis=0)), np.sqrt(spread_squares)
+        return cls(
+            method,
+            mean,
+            errors[0],
+            variance,
+            errors[1],
+            *totals,
+            bool(converged),
+            float(dof),
+            **more,
+        )
+
+    @property
+    def rmse(self) -> Any:
+        """The estimated root mean square error of ``mean``: sampling error and bias together."""
+        return np.hypot(self.standard_error, self.bias)
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """Return the ends of Student's interval for the mean."""
+        half = stdtrit(self.dof, (1 + check_number("level", level, 0, 1)) / 2) * self.rmse
+        return self.mean - half, self.mean + half
+
+    @property
+    def interval(self) -> tuple[Any, Any]:
+        """The 95% interval for the mean."""
+        return self.confidence_interval()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row per level if there are levels, and otherwise a row per output."""
+        import pandas as pd
+
+        if self.levels:
+            return pd.DataFrame(map(asdict, self.levels)).rename_axis("level")
+        names = ("mean", "standard_error", "variance", "variance_error")
+        return pd.DataFrame({name: np.ravel(getattr(self, name)) for name in names}).rename_axis(
+            "output"
+        )
+
+    def __repr__(self) -> str:
+        def show(values: Array, digits: int) -> str:
+            formatter: Any = {"float": f"{{:.{digits}g}}".format}
+            return np.array2string(
+                np.asarray(values, dtype=float), threshold=6, formatter=formatter
+            )
+
+        lines = [
+            f"{self.method}: {self.n_samples:,} samples, cost {self.cost:.3g}"
+            + ", NOT converged" * (not self.converged),
+            f"mean     {show(self.mean, 7)} +- {show(self.rmse, 2)}",
+            f"variance {show(self.variance, 7)} +- {show(self.variance_error, 2)}",
+        ]
+        if self.levels:
+            lines.append(self.to_frame().to_string(float_format="{:.3g}".format))
+        if self.rates:
+            lines.append(", ".join(f"{name} {rate}" for name, rate in self.rates.items()))
+        return "\n".join(lines)

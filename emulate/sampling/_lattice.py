@@ -1,0 +1,169 @@
+"""Rank-1 lattice rules."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from emulate._checks import check_count
+from emulate._compile import compiled
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
+from emulate.sampling._weights import PODWeights
+from emulate.sampling._worst_case import ErrorSums, bernoulli
+
+MAX_POINTS = 2**31
+DEFAULT_POINTS = 2**20
+
+
+@compiled
+def _fill(vector: Array, n: int, start: int, shift: Array, tent: bool, out: Array) -> None:
+    binary = n & (n - 1) == 0
+    for i in range(len(out)):
+        k = start + i
+        if binary:  # reversed bits make every first 2^m points a lattice
+            k = (k & 0x55555555) << 1 | (k >> 1) & 0x55555555
+            k = (k & 0x33333333) << 2 | (k >> 2) & 0x33333333
+            k = (k & 0x0F0F0F0F) << 4 | (k >> 4) & 0x0F0F0F0F
+            k = (k & 0x00FF00FF) << 8 | (k >> 8) & 0x00FF00FF
+            k = ((k & 0xFFFF) << 16 | k >> 16) * n >> 32
+        for j in range(len(vector)):
+            x = ((k * vector[j]) & (n - 1) if binary else k * vector[j] % n) / n + shift[j]
+            x = x - 1 if x >= 1 else x
+            x = 1 - abs(2 * x - 1) if tent else x
+            out[i, j] = min(max(x, 2.0**-53), 1 - 2.0**-53)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lattice:
+    """The points {k z / n}, for k = 0, ..., n - 1.
+
+    Attributes
+    ----------
+    generating_vector : integer array of shape (n_inputs,)
+    n_points : int
+    log_squared_error : float
+        From `fast_cbc`, the log of ``squared_error``, which itself may overflow.
+    """
+
+    generating_vector: Array
+    n_points: int
+    log_squared_error: float = np.nan
+
+    def __post_init__(self) -> None:
+        vector = np.asarray(self.generating_vector)
+        if vector.ndim != 1 or not vector.size or vector.dtype.kind not in "iu":
+            raise ValueError("generating_vector must be a vector of integers.")
+        if check_count("n_points", self.n_points) > MAX_POINTS:
+            raise ValueError(f"n_points is past the limit of {MAX_POINTS:,}.")
+        object.__setattr__(self, "generating_vector", vector.astype(np.int64) % self.n_points)
+
+    @classmethod
+    def default(cls, n_inputs: int) -> "Lattice":
+        """Return the bundled rule, extensible up to 2^20 points and built for gamma_j = 1 / j^2.
+
+        Past its 500 components it goes on with arbitrary odd numbers.
+        """
+        known = _bundled_vector()[: check_count("n_inputs", n_inputs)]
+        further = (
+            2 * np.random.default_rng(0).integers(DEFAULT_POINTS // 2, size=n_inputs - len(known))
+            + 1
+        )
+        return cls(np.concatenate([known, further]), DEFAULT_POINTS)
+
+    @property
+    def squared_error(self) -> float:
+        """The squared shift-averaged worst-case error for the weights that it was built for."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_squared_error))
+
+    def worst_case_error(self, weights: PODWeights) -> float:
+        """Return the shift-averaged worst-case error, not squared, with the plain B2 kernel."""
+        sums, n = ErrorSums(weights, self.n_points), self.n_points
+        if len(weights) != len(self.generating_vector):
+            raise ValueError(
+                f"weights must be for {len(self.generating_vector)} inputs; got {len(weights)}."
+            )
+        for gamma, z in zip(weights.gamma, self.generating_vector, strict=True):
+            sums.add(gamma * bernoulli(np.arange(n) * z % n, n))
+        with np.errstate(over="ignore"):
+            return float(np.exp(sums.log_error(1 / n) / 2))
+
+    def points(
+        self, start: int = 0, stop: int | None = None, shift: Any = 0.0, tent: bool = False
+    ) -> Array:
+        """Return some of the shifted points, never quite 0 or 1, shape (stop - start, n_inputs)."""
+        stop, size = self.n_points if stop is None else stop, len(self.generating_vector)
+        if not 0 <= start <= stop <= self.n_points:
+            raise ValueError(
+                f"The lattice has {self.n_points:,} points; asked for {start} to {stop}."
+            )
+        out, shift = np.empty((stop - start, size)), np.broadcast_to(shift, size) % 1.0
+        _fill(self.generating_vector, int(self.n_points), int(start), shift, bool(tent), out)
+        return out
+
+    def __repr__(self) -> str:
+        vector = np.array2string(self.generating_vector, threshold=8, separator=", ")
+        error = (
+            "" if np.isnan(self.log_squared_error) else f", squared error {self.squared_error:.4g}"
+        )
+        return f"Lattice({vector}, {self.n_points:,} points{error})"
+
+
+@cache
+def _bundled_vector() -> Array:
+    return np.loadtxt(
+        files(__package__).joinpath("lattice.txt").read_text().splitlines(), np.int64
+    ).ravel()
+
+
+class LatticeEngine(qmc.QMCEngine):
+    """A randomly shifted lattice with SciPy's interface for quasi-Monte Carlo.
+
+    Parameters
+    ----------
+    d : int
+    lattice : Lattice, optional
+    scramble : bool
+        Whether to shift it.
+    tent : bool
+        Fold each coordinate by 1 - |2 x - 1|.
+    rng : None, int, Generator or RandomState
+        ``seed`` is another name for it, which SciPy still uses in places.
+    """
+
+    def __init__(
+        self,
+        d: int,
+        *,
+        lattice: Lattice | None = None,
+        scramble: bool = True,
+        tent: bool = False,
+        rng: Seed = None,
+        seed: Seed = None,
+    ) -> None:
+        super().__init__(d=d, rng=as_generator(seed if rng is None else rng))
+        self.lattice, self.tent = leading(lattice, d), tent
+        self.shift = self.rng.random(d) * scramble
+        # scipy.integrate.qmc_quad makes its further engines from these arguments.
+        self._init_quad = {"d": d, "lattice": lattice, "scramble": True, "tent": tent}
+
+    def _random(self, n: int = 1, *, workers: int = 1) -> Array:
+        return self.lattice.points(
+            self.num_generated, self.num_generated + n, self.shift, self.tent
+        )
+
+
+def leading(lattice: Lattice | None, n_inputs: int) -> Lattice:
+    """Return a lattice's first components, or the default rule's."""
+    if lattice is None:
+        return Lattice.default(n_inputs)
+    if len(lattice.generating_vector) < n_inputs:
+        raise ValueError(
+            f"The lattice has {len(lattice.generating_vector)} components but {n_inputs} inputs "
+            "are drawn; build it with more weights."
+        )
+    return Lattice(lattice.generating_vector[:n_inputs], lattice.n_points)

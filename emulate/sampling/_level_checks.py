@@ -1,0 +1,94 @@
+"""What the levels of an estimate say about its bias, its rates and its soundness."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulate._checks import warn
+from emulate._typing import Array
+from emulate.exceptions import LevelsWarning
+from emulate.sampling._estimate import Level, Rate
+from emulate.sampling._terms import Term
+
+_HIGH_KURTOSIS = 100.0
+_SHRINKING = 0.8
+
+
+def decay(values: Array, least: float = 0.5, most: float = 4.0) -> float:
+    """Return the exponent of 2 per level at which the last positive values fall, within bounds."""
+    levels = np.flatnonzero(values > 0)[-4:]
+    slope = np.polyfit(levels, -np.log2(values[levels]), 1)[0] if len(levels) > 1 else least
+    return float(np.clip(slope, least, most))
+
+
+def remaining_bias(corrections: Array, scale: Array) -> Array:
+    """Return the sum of the corrections still to come, if they go on falling geometrically.
+
+    The last but one counts too, carried forward, in case the last is small by chance.
+    """
+    sizes = np.abs(corrections)
+    factor = 2 ** decay((sizes / scale).reshape(len(sizes), -1).max(axis=1))
+    return np.maximum(sizes[-1], sizes[-2:][0] / factor) / (factor - 1)
+
+
+def shrinking(terms: Sequence[Term], rmse: Array) -> bool:
+    """Tell whether the last correction is negligible, or clearly smaller than those before it."""
+    squares = [np.max((t.mean**2 + t.pooled.central(2, 0)) / rmse**2) for t in terms[1:][-4:]]
+    return bool(squares[-1] < 0.01 or squares[-1] < _SHRINKING**2 * max(squares))
+
+
+def level_table(terms: Sequence[Term], output: int) -> tuple[Level, ...]:
+    """Return the rows for one output, and warn of what they show."""
+    rows, below = [], (0.0, 0.0)
+    for level, term in enumerate(terms):
+        m = term.pooled
+        figures = (
+            m.means[0],
+            m.means[1],
+            m.central(2, 0),
+            m.central(4, 0),
+            m.fine_variance,
+            m.coarse_variance,
+        )
+        d, s, variance, fourth, fine, coarse = (float(np.ravel(v)[output]) for v in figures)
+        error = 3 * np.sqrt(coarse / m.count + below[1]) + 1e-12 * abs(s) + 1e-300
+        consistency = float(abs((s - d) / 2 - below[0]) / error) if level else 0.0
+        kurtosis = fourth / variance**2 if variance > 1e-24 * fine + 1e-150 else 0.0
+        rows.append(
+            Level(m.count, term.unit_cost, d, variance, (s + d) / 2, fine, kurtosis, consistency)
+        )
+        below = (s + d) / 2, fine / m.count
+    worst = int(np.argmax([row.consistency for row in rows]))
+    if rows[worst].consistency > 1.7:
+        warn(
+            f"The coarse outputs of level {worst} do not have the mean of the fine outputs of "
+            f"level {worst - 1}, so the sum does not telescope; they must be one approximation.",
+            LevelsWarning,
+        )
+    if rows[-1].kurtosis > _HIGH_KURTOSIS:
+        warn(
+            f"The finest corrections have a kurtosis of {rows[-1].kurtosis:.0f}: a few samples "
+            "make their variance, so the error may be understated. Smooth the output if you can.",
+            LevelsWarning,
+        )
+    return tuple(rows)
+
+
+def fitted_rates(rows: Sequence[Level]) -> dict[str, Rate]:
+    """Regress the logs of the corrections, their variances and their costs on the level."""
+    from statsmodels.regression.linear_model import OLS
+
+    columns = {
+        "alpha": ("correction", -1),
+        "beta": ("correction_variance", -1),
+        "gamma": ("unit_cost", 1),
+    }
+    rates = {}
+    for name, (column, sign) in columns.items():
+        values = np.abs([getattr(row, column) for row in rows[1:]])
+        levels = np.flatnonzero(values > 0)
+        if len(levels) > 1:
+            fit = OLS(sign * np.log2(values[levels]), np.column_stack([levels, levels**0])).fit()
+            low, high = fit.conf_int()[0] if len(levels) > 2 else (-np.inf, np.inf)
+            rates[name] = Rate(float(fit.params[0]), float(low), float(high))
+    return rates

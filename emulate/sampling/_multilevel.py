@@ -1,0 +1,267 @@
+"""Adaptive multilevel Monte Carlo (Giles 2008) and QMC (Giles and Waterhouse 2009)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_choice, check_count, check_number, warn
+from emulate._files import FilePath
+from emulate._typing import Array, Seed
+from emulate.exceptions import NotConvergedWarning
+from emulate.sampling._checkpoint import Checkpoint
+from emulate.sampling._estimate import Estimate
+from emulate.sampling._lattice import Lattice
+from emulate.sampling._level_checks import (
+    decay,
+    fitted_rates,
+    level_table,
+    remaining_bias,
+    shrinking,
+)
+from emulate.sampling._runner import Runner
+from emulate.sampling._single_level import PILOT, Goal, first_length, make_rule
+from emulate.sampling._sources import LevelSource
+from emulate.sampling._streams import Rule
+from emulate.sampling._terms import Term
+
+_BIAS_SHARE = 0.25  # of the mean square error
+_FIRST_LEVELS = 3
+_LEVELS_TO_SHRINK = 6
+_LATER_PILOT = 32
+_QUASI_PILOT = 4
+_GROWTH = 4.0  # the most that samples grow before the bias is looked at again
+
+
+@dataclass(eq=False)
+class _Hierarchy:
+    """The terms of the telescoping sum, and the steps that refine them."""
+
+    levels: Any
+    cost: Any
+    goal: Goal
+    runner: Runner
+    rule: Rule | None
+    n_shifts: int
+    batch_size: int | None
+    terms: list[Term] = field(default_factory=list)
+
+    def _unit_cost(self, level: int) -> float | None:
+        if isinstance(self.cost, str):
+            check_choice("cost", self.cost, ("measured",))
+            return None
+        if self.cost is not None:
+            return check_number(f"cost({level})", self.cost(level))
+        if hasattr(self.levels, "cost"):  # a simulator gives the cost of one run; a sample has two
+            return float(self.levels.cost(level) + (self.levels.cost(level - 1) if level else 0))
+        return 2.0**level
+
+    @property
+    def left(self) -> float:
+        return self.goal.max_cost - sum(term.cost for term in self.terms)
+
+    def add_level(self, n_samples: int | None = None) -> bool:
+        """Start the next level, unless the cap forbids it; the first two are always started."""
+        level = len(self.terms)
+        source = LevelSource(getattr(self.levels, "levels", self.levels), level)
+        width = len(self.levels.inputs_at(level)) if hasattr(self.levels, "inputs_at") else 2**level
+        term = Term(
+            source, level, self._unit_cost(level), self.rule, self.n_shifts, width, self.batch_size
+        )
+        length = n_samples or (PILOT if level < _FIRST_LEVELS else _LATER_PILOT)
+        if self.rule is not None:
+            length = first_length(term, Goal(n_samples, self.goal.rmse, np.inf), _QUASI_PILOT)
+        if level >= 2 and length * self.n_shifts * term.unit_cost > self.left:
+            return False
+        while level < 2 and length >= 4 and 3 * length * self.n_shifts * term.unit_cost > self.left:
+            if self.rule is not None and not self.rule.extensible:
+                break
+            length //= 2
+        term.extend(self.runner, length)
+        self.terms.append(term)
+        return True
+
+    def bias(self) -> Array:
+        return remaining_bias(np.array([term.mean for term in self.terms[1:]]), self.goal.rmse)
+
+    def refine(self) -> bool | None:
+        """Take more samples where they help most; None if enough, False if the cap forbids it."""
+        if self.rule is not None:
+            squares = [term.mean_variance for term in self.terms]
+            if self.goal.excess(np.sum(squares, axis=0)) <= 1 - _BIAS_SHARE:
+                return None
+            gains = [
+                self.goal.excess(v) / term.cost for v, term in zip(squares, self.terms, strict=True)
+            ]
+            term = self.terms[int(np.argmax(gains))]
+            if term.cost > self.left:
+                return False
+            term.double(self.runner)
+            return True
+        counts, costs = (
+            np.array([getattr(t, name) for t in self.terms]) for name in ("count", "unit_cost")
+        )
+        variances = counts * [self.goal.excess(term.mean_variance) for term in self.terms]
+        beta = decay(variances[1:])
+        for level in range(2, len(variances)):  # few samples can make a variance look too small
+            if counts[level] < 1000 and variances[level - 1] > 0:
+                variances[level] = max(variances[level], variances[level - 1] / 2 ** (beta + 1))
+        if np.sum(variances / counts) <= 1 - _BIAS_SHARE:
+            return None
+        optimal = (
+            1.01
+            * np.sqrt(variances / costs)
+            * np.sum(np.sqrt(variances * costs))
+            / (1 - _BIAS_SHARE)
+        )
+        extra = np.clip(np.ceil(optimal) - counts, 0, (_GROWTH - 1) * counts)
+        extra = np.floor(extra * min(1.0, max(self.left, 0) / (extra @ costs)))
+        for term, more in zip(self.terms, extra, strict=True):
+            term.extend(self.runner, term.length + int(more))
+        return bool(extra.any())
+
+    def adapt(self, max_level: int) -> bool:
+        """Refine and add levels until the error is met; return whether it was."""
+        while len(self.terms) < min(_FIRST_LEVELS, max_level + 1):
+            if not self.add_level():
+                return self.goal.capped()
+        while True:
+            last, bias = self.terms[-1], self.bias()
+            settling = len(self.terms) < 3 or shrinking(self.terms, self.goal.rmse)
+            biased = self.goal.excess(bias**2) > _BIAS_SHARE
+            # A bias that stands clear of its noise needs a level now, before samples are spent.
+            clear = (
+                self.goal.excess(np.where(last.mean**2 > 16 * last.mean_variance, bias**2, 0))
+                > _BIAS_SHARE
+            )
+            deepen = not settling or (clear and len(self.terms) <= max_level)
+            refined = None if deepen else self.refine()
+            if refined is False:
+                return self.goal.capped()
+            if refined:
+                continue
+            if settling and not biased:
+                return True
+            if len(self.terms) > max_level or (
+                not settling and len(self.terms) >= _LEVELS_TO_SHRINK
+            ):
+                cause = (
+                    f"max_level={max_level} is too coarse"
+                    if settling
+                    else "the corrections do not shrink"
+                )
+                warn(
+                    f"The bias cannot be brought within the rmse, because {cause}. Check that fine "
+                    "and coarse share their random numbers, or raise max_level or rmse.",
+                    NotConvergedWarning,
+                )
+                return False
+            if not self.add_level():
+                return self.goal.capped()
+
+    def run(self, n_samples: Sequence[int] | None, max_level: int) -> Estimate:
+        if n_samples is None:
+            converged = self.adapt(check_count("max_level", max_level))
+        else:
+            if np.ndim(n_samples) != 1 or len(n_samples) < 2:
+                raise ValueError("n_samples must list the samples of two or more levels.")
+            counts = [check_count("n_samples", count, 2) for count in n_samples]
+            converged = all(map(self.add_level, counts)) or self.goal.capped()
+        terms = self.terms
+        errors = np.sum([term.mean_variance for term in terms], axis=0)
+        rows = level_table(terms, int(np.argmax(errors / self.goal.rmse**2)))
+        spreads = np.array([term.spread()[0] for term in terms[1:]])
+        biases = {"bias": self.bias(), "variance_bias": remaining_bias(spreads, np.ones(1))}
+        method = "MLMC" if self.rule is None else "MLQMC"
+        return Estimate._of(
+            method, terms, converged, levels=rows, rates=fitted_rates(rows), **biases
+        )
+
+
+def _check_levels(levels: Any) -> Any:
+    if not callable(getattr(levels, "levels", levels)):
+        raise TypeError(
+            f"levels must be a function levels(level, n, rng), or have one; got {levels!r}."
+        )
+    return levels.as_levels() if hasattr(levels, "as_levels") else levels
+
+
+def multilevel_monte_carlo(
+    levels: Any,
+    rmse: Any = 1e-3,
+    cost: Callable[[int], float] | str | None = None,
+    random_state: Seed = None,
+    *,
+    n_samples: Sequence[int] | None = None,
+    max_level: int = 16,
+    max_cost: float | None = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate E[Q] = E[Q_0] + sum_l E[Q_l - Q_(l-1)], with N_l proportional to sqrt(V_l / C_l).
+
+    Levels are added until the estimated bias is below half of ``rmse``, and the sampling error
+    takes the rest. The arguments not listed are those of `monte_carlo`.
+
+    Parameters
+    ----------
+    levels : callable, or a bundled simulator
+        ``levels(level, n, rng)`` returns n fine and n coarse outputs from the same random inputs.
+        The coarse ones are ignored on level 0.
+    rmse : float, or array of the output's shape
+    cost : callable, "measured", or None
+        The cost of one sample on a level. None takes the simulator's own, or else doubles per
+        level. Measured seconds make the result depend on the machine.
+    n_samples : sequence of int, optional
+        A fixed number of samples for each level, in place of ``rmse``.
+    max_level : int
+    max_cost : float, optional
+        In the units of ``cost``.
+
+    Examples
+    --------
+    >>> from simulators import Decay
+    >>> result = multilevel_monte_carlo(Decay(scheme="euler"), rmse=1e-3, random_state=0)
+    >>> bool(abs(result.mean - Decay().mean()) < 3e-3), round(result.rates["beta"].value)
+    (True, 2)
+    """
+    levels, goal = _check_levels(levels), Goal.of(None, rmse, max_cost)
+    problem = {"method": "multilevel_monte_carlo", "simulator": levels}
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        return _Hierarchy(levels, cost, goal, runner, None, 1, batch_size).run(n_samples, max_level)
+
+
+def multilevel_quasi_monte_carlo(
+    levels: Any,
+    rmse: Any = 1e-3,
+    cost: Callable[[int], float] | str | None = None,
+    random_state: Seed = None,
+    *,
+    lattice: Lattice | None = None,
+    n_shifts: int = 16,
+    tent: bool = False,
+    n_samples: Sequence[int] | None = None,
+    max_level: int = 16,
+    max_cost: float | None = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate the same sum with shifted lattices, doubling the level that gains most for its cost.
+
+    ``levels`` is as for `multilevel_monte_carlo`. Its ``rng`` serves ``random``, ``uniform``,
+    ``standard_normal`` and ``normal`` from successive coordinates of the lattice, for any size
+    that starts or ends with n; so draw what matters most first. Other draws are pseudo-random.
+    The remaining arguments are those of `multilevel_monte_carlo` and `quasi_monte_carlo`.
+    """
+    levels, goal = _check_levels(levels), Goal.of(None, rmse, max_cost)
+    rule, n_shifts = make_rule(lattice or "lattice", tent), check_count("n_shifts", n_shifts, 2)
+    problem = {"method": "multilevel_quasi_monte_carlo", "simulator": levels, "rule": rule}
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        return _Hierarchy(levels, cost, goal, runner, rule, n_shifts, batch_size).run(
+            n_samples, max_level
+        )

@@ -1,0 +1,235 @@
+"""Monte Carlo and randomised quasi-Monte Carlo."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_choice, check_count, check_number, warn
+from emulate._files import FilePath
+from emulate._typing import Array, Seed
+from emulate.exceptions import NotConvergedWarning
+from emulate.sampling._checkpoint import Checkpoint
+from emulate.sampling._design import inputs_of
+from emulate.sampling._estimate import Estimate
+from emulate.sampling._lattice import Lattice
+from emulate.sampling._runner import Runner
+from emulate.sampling._sources import FunctionSource, Source
+from emulate.sampling._streams import Rule
+from emulate.sampling._terms import Term
+
+PILOT = 100
+QUASI_PILOT = 32
+_DEFAULT_SAMPLES = 2**14
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A number of samples, or an error to reach, and the most that may be spent."""
+
+    n_samples: int | None
+    rmse: Array
+    max_cost: float
+
+    @classmethod
+    def of(cls, n_samples: int | None, rmse: Any, max_cost: float | None) -> "Goal":
+        if n_samples is not None and rmse is not None:
+            raise ValueError("Give n_samples or rmse, not both; max_cost caps a run to an rmse.")
+        cap = np.inf if max_cost is None else check_number("max_cost", max_cost, ends="(]")
+        if rmse is None:
+            count = (
+                _DEFAULT_SAMPLES if n_samples is None else check_count("n_samples", n_samples, 2)
+            )
+            return cls(count, np.array(np.inf), cap)
+        for value in np.ravel(rmse).tolist():
+            check_number("rmse", value, ends="(]")
+        return cls(None, np.asarray(rmse, dtype=float), cap)
+
+    def excess(self, squared_errors: Array) -> float:
+        """Return the largest ratio of a squared error to the one allowed."""
+        if self.rmse.shape not in ((), np.shape(squared_errors)):
+            shape = np.shape(squared_errors)
+            raise ValueError(f"rmse must be a number or have the output's shape {shape}.")
+        return float(np.max(squared_errors / self.rmse**2))
+
+    def capped(self) -> bool:
+        """Warn that the cap was reached, and return False for ``converged``."""
+        warn(
+            f"Stopped at max_cost={self.max_cost:g}, short of the target; the result's errors say "
+            "what was reached. Raise max_cost or rmse.",
+            NotConvergedWarning,
+        )
+        return False
+
+
+def refine_random(term: Term, goal: Goal, runner: Runner) -> bool:
+    """Sample independently until the goal or the cap; return whether the goal was met."""
+    most = max(2.0, np.floor(goal.max_cost))
+    term.extend(runner, int(min(goal.n_samples or PILOT, most)))
+    # An output that has not varied yet may be a rare event, so it gets a longer look.
+    while (
+        goal.n_samples is None
+        and term.count < min(most, 64 * PILOT)
+        and not term.mean_variance.any()
+    ):
+        term.extend(runner, int(min(4 * term.count, most)))
+    while (excess := goal.excess(term.mean_variance)) > 1 or term.count < (goal.n_samples or 0):
+        if term.count >= most:
+            return goal.capped()
+        term.extend(runner, int(min(np.ceil(term.count * min(1.02 * excess, 8)), most)))
+    return True
+
+
+def refine_quasi(term: Term, goal: Goal, runner: Runner) -> bool:
+    """Double a quasi-random term until the goal or the cap; return whether the goal was met."""
+    term.extend(runner, first_length(term, goal))
+    while (excess := goal.excess(term.mean_variance)) > 1 or term.count < (goal.n_samples or 0):
+        if 2 * term.count > goal.max_cost:
+            return goal.capped()
+        # Far from the goal, skip the sizes that even an error of order n^-3 would need.
+        times = int(
+            np.clip(min(np.log2(max(excess, 1)) / 6, np.log2(goal.max_cost / term.count)), 1, 3)
+        )
+        term.double(runner, times)
+    return True
+
+
+def first_length(term: Term, goal: Goal, pilot: int = QUASI_PILOT) -> int:
+    """Return the points per randomisation to start with: a power of two, or a whole lattice."""
+    rule: Any = term.rule
+    if not rule.extensible:
+        return rule.capacity
+    length = (
+        pilot
+        if goal.n_samples is None
+        else 1 << (-(-goal.n_samples // term.n_streams) - 1).bit_length()
+    )
+    while length > 1 and length * term.n_streams > goal.max_cost:
+        length //= 2
+    return min(length, rule.capacity)
+
+
+def make_rule(rule: str | Lattice, tent: bool) -> Rule:
+    """Read the ``rule`` argument."""
+    if isinstance(rule, Lattice):
+        return Rule("lattice", rule, tent)
+    return Rule(check_choice("rule", rule, ("lattice", "sobol")), None, tent)
+
+
+def estimate_source(
+    source: Source,
+    goal: Goal,
+    runner: Runner,
+    rule: Rule | None = None,
+    n_shifts: int = 1,
+    **batching: Any,
+) -> Estimate:
+    """Sample one source, independently or by a rule, to the goal."""
+    term = Term(source, 0, 1.0, rule, n_shifts, **batching)
+    converged = (refine_random if rule is None else refine_quasi)(term, goal, runner)
+    return Estimate._of("Monte Carlo" if rule is None else "QMC", [term], converged)
+
+
+def monte_carlo(
+    f: Callable[[Array], Any],
+    inputs: Any = None,
+    n_samples: int | None = None,
+    rmse: Any = None,
+    random_state: Seed = None,
+    *,
+    max_cost: float | None = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate the mean and the variance of f(X) from independent samples.
+
+    Parameters
+    ----------
+    f : callable
+        Takes points (n, n_inputs) and returns (n,) or (n, ...).
+    inputs : Inputs, or anything that makes one, optional
+        Defaults to ``f.inputs``.
+    n_samples : int, optional
+    rmse : float, or array of the output's shape, optional
+        The standard error to reach. With neither, 16,384 samples are taken.
+    random_state : None, int, Generator or RandomState
+    max_cost : float, optional
+        The most runs. Reaching it gives ``converged=False`` and a warning.
+    batch_size : int, optional
+        The runs per call of ``f``, and per entry of the checkpoint. By default it grows from 16.
+    n_jobs : int, optional
+        joblib workers. The result does not depend on their number.
+    checkpoint : path or Checkpoint, optional
+        A file that keeps each finished batch. The same call then runs only the others.
+    progress : bool
+
+    Examples
+    --------
+    >>> from simulators import Ishigami
+    >>> result = monte_carlo(Ishigami(), rmse=0.02, random_state=0)
+    >>> bool(abs(result.mean - 3.5) < 0.06), result.converged
+    (True, True)
+    """
+    inputs, goal = inputs_of(f, inputs), Goal.of(n_samples, rmse, max_cost)
+    problem = {"method": "monte_carlo", "simulator": f, "inputs": inputs}
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        source = FunctionSource(f, inputs)
+        return estimate_source(source, goal, runner, width=len(inputs), batch_size=batch_size)
+
+
+def quasi_monte_carlo(
+    f: Callable[[Array], Any],
+    inputs: Any = None,
+    n_samples: int | None = None,
+    rmse: Any = None,
+    random_state: Seed = None,
+    *,
+    rule: str | Lattice = "lattice",
+    n_shifts: int = 16,
+    tent: bool = False,
+    max_cost: float | None = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate the mean and the variance of f(X) from several randomisations of one point set.
+
+    The errors come from the scatter between the randomisations. Put the inputs that matter most
+    first. The arguments not listed are those of `monte_carlo`.
+
+    Parameters
+    ----------
+    n_samples : int, optional
+        The runs in all, rounded up to ``n_shifts`` times a power of two. For a ``Lattice``
+        without ``n_samples`` or ``rmse``, all its points are used.
+    rule : "lattice", "sobol", or a Lattice such as `fast_cbc` returns
+    n_shifts : int
+    tent : bool
+        Fold a lattice by 1 - |2 x - 1|, which can double the order for smooth functions of
+        bounded inputs.
+
+    Examples
+    --------
+    >>> from simulators import Ishigami
+    >>> result = quasi_monte_carlo(Ishigami(), rmse=1e-4, random_state=0)
+    >>> print(f"{result.mean:.3f}")
+    3.500
+    """
+    n_shifts = check_count("n_shifts", n_shifts, 2)
+    if isinstance(rule, Lattice) and n_samples is None and rmse is None:
+        n_samples = n_shifts * rule.n_points
+    inputs, goal, points = (
+        inputs_of(f, inputs),
+        Goal.of(n_samples, rmse, max_cost),
+        make_rule(rule, tent),
+    )
+    problem = {"method": "quasi_monte_carlo", "simulator": f, "inputs": inputs, "rule": points}
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        batching = {"width": len(inputs), "batch_size": batch_size}
+        return estimate_source(
+            FunctionSource(f, inputs), goal, runner, points, n_shifts, **batching
+        )

@@ -1,0 +1,80 @@
+"""What the estimators sample: a map from a stream of random numbers to fine and coarse outputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_finite
+from emulate._typing import Array
+from emulate.inputs import Inputs
+
+Source = Callable[[int, np.random.Generator], tuple[Array, Array | None]]
+
+
+def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) -> Array:
+    """Return a batch's outputs as floats, refusing a wrong shape, NaN and infinity."""
+    values = np.asarray(values, dtype=float)
+    if values.shape[:1] != (count,):
+        raise ValueError(
+            f"{what} must have a row for each of the {count} samples of a batch; got shape "
+            f"{values.shape}. The function is to be vectorised."
+        )
+    check_finite(what, values, X, unit="runs of a batch")
+    return values
+
+
+@dataclass(frozen=True)
+class FunctionSource:
+    """A function of random inputs, with a cheaper one as its coarse partner if given."""
+
+    function: Callable[[Array], Any]
+    inputs: Inputs
+    partner: Callable[[Array], Any] | None = None
+
+    def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
+        coarse = None if self.partner is None else self.partner(X)
+        fine = checked_outputs(self.function(X), count, "f(X)", X)
+        if coarse is not None and np.size(coarse) != fine.size:
+            raise ValueError(f"f gives shape {fine.shape}, but the surrogate {np.shape(coarse)}.")
+        return fine, None if coarse is None else np.reshape(coarse, fine.shape)
+
+
+@dataclass(frozen=True)
+class SeededSource:
+    """A stochastic simulator at random inputs, each with a new seed."""
+
+    simulator: Callable[[Array, int], Any]
+    inputs: Inputs
+
+    def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, None]:
+        X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
+        seeds = rng.integers(2**31 - 1, size=count).tolist()
+        values = [self.simulator(x[None], seed)[0] for x, seed in zip(X, seeds, strict=True)]
+        return checked_outputs(values, count, "simulator(X, seed)", X), None
+
+
+@dataclass(frozen=True)
+class LevelSource:
+    """One level of ``levels(level, n, rng)``."""
+
+    levels: Callable[[int, int, np.random.Generator], Any]
+    level: int
+
+    def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        pair = self.levels(self.level, count, rng)
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(
+                f"levels(level, n, rng) must return (fine, coarse); got {type(pair).__name__}."
+            )
+        fine = checked_outputs(pair[0], count, f"The fine output on level {self.level}")
+        if not self.level:
+            return fine, None
+        coarse = checked_outputs(pair[1], count, f"The coarse output on level {self.level}")
+        if coarse.shape != fine.shape:
+            raise ValueError(
+                f"On level {self.level}, fine has shape {fine.shape} and coarse {coarse.shape}."
+            )
+        return fine, coarse

@@ -1,0 +1,165 @@
+"""One expectation that is sampled batch by batch: a whole estimate, or a level's correction."""
+
+import time
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from emulate._checks import check_count
+from emulate._parallel import blocks
+from emulate._typing import Array
+from emulate.sampling._moments import Moments
+from emulate.sampling._runner import Runner, Task
+from emulate.sampling._sources import Source
+from emulate.sampling._streams import QuasiGenerator, Rule
+
+_BATCHES_PER_ROUND = 16
+_LEAST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 1024, 2**14
+_BATCH_ENTRIES = 2**20
+_TASKS_AT_ONCE = 2048
+
+
+def _run_batch(
+    source: Source, rule: Rule | None, seed: list[int], start: int, stop: int
+) -> tuple[Any, ...]:
+    rng = (
+        np.random.default_rng([*seed, 1 + start])
+        if rule is None
+        else QuasiGenerator(rule, seed, start, stop)
+    )
+    clock = time.perf_counter()
+    outputs = source(stop - start, rng)
+    seconds = time.perf_counter() - clock
+    moments = Moments.of(*outputs)
+    return moments.means, moments.sums, np.array(seconds)
+
+
+class Term:
+    """Independent samples in one stream or, with a ``rule``, a stream for each randomisation.
+
+    Attributes
+    ----------
+    unit_cost : float or None
+        The cost of one sample; None measures it in seconds.
+    length : int
+        The samples so far in each stream.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        number: int,
+        unit_cost: float | None = 1.0,
+        rule: Rule | None = None,
+        n_streams: int = 1,
+        width: int = 1,
+        batch_size: int | None = None,
+    ) -> None:
+        self._source, self._number, self.rule = source, number, rule
+        if batch_size is not None:
+            check_count("batch_size", batch_size)
+        self._unit_cost, self._width, self._batch_size = unit_cost, width, batch_size
+        self.n_streams = n_streams
+        self._streams: Moments  # side by side, along the last axis
+        self._seconds, self.length = 0.0, 0
+        self.pooled: Moments
+
+    @property
+    def count(self) -> int:
+        return self.length * self.n_streams
+
+    @property
+    def unit_cost(self) -> float:
+        return (
+            max(self._seconds / max(self.count, 1), 1e-12)
+            if self._unit_cost is None
+            else self._unit_cost
+        )
+
+    @property
+    def cost(self) -> float:
+        return self.count * self.unit_cost
+
+    @property
+    def dof(self) -> int:
+        return (self.count if self.rule is None else self.n_streams) - 1
+
+    def _sample(self, runner: Runner, streams: range, start: int, stop: int) -> Moments:
+        """Return the streams' moments up to ``stop``, going on from the present ones if started."""
+        outputs = self.pooled.means[0].size if self.length else 1
+        size = self._batch_size
+        if size is None:
+            # Small enough to checkpoint and share out, and to bound the memory of wide outputs.
+            most = _LARGEST_BATCH if self.length else _FIRST_BATCH
+            most = min(most, max(1, _BATCH_ENTRIES // max(self._width, outputs)))
+            size = min(
+                most, max(_LEAST_BATCH, -(-(stop - start) * len(streams) // _BATCHES_PER_ROUND))
+            )
+        at_once = max(1, min(_TASKS_AT_ONCE, _BATCH_ENTRIES // (8 * outputs)) // len(streams))
+        parts = [self._streams] if start else []
+        for window in blocks(stop - start, 1, size * at_once):
+            edges = [*range(start + window.start, start + window.stop, size), start + window.stop]
+            tasks: list[Task] = [
+                (
+                    f"{self._number}/{k}/{a}/{b}",
+                    _run_batch,
+                    (self._source, self.rule, [runner.seed, self._number, k], a, b),
+                )
+                for a, b in pairwise(edges)
+                for k in streams
+            ]
+            results = list(runner.results(tasks))
+            self._seconds += sum(float(seconds) for *_, seconds in results)
+            batches = [Moments(0, means, sums) for means, sums, _ in results]
+            parts += [
+                Moments.stack(batches[rows]) for rows in blocks(len(batches), 1, len(streams))
+            ]
+            parts = [Moments.stack(parts).pooled()]
+        return parts[0]
+
+    def extend(self, runner: Runner, length: int) -> None:
+        """Bring every stream to that length."""
+        if not self.length and self._batch_size is None and length > 4 * _FIRST_BATCH:
+            self.extend(runner, _FIRST_BATCH)  # which shows how wide the outputs are
+        if length > self.length:
+            self._streams = self._sample(runner, range(self.n_streams), self.length, length)
+            self.length, self.pooled = length, self._streams.pooled()
+
+    def double(self, runner: Runner, times: int = 1) -> None:
+        """Double the points of each randomisation or, once the rule has no more, their number."""
+        rule: Any = self.rule
+        if rule.extensible and 2 * self.length <= rule.capacity:
+            self.extend(runner, min(self.length << times, rule.capacity))
+            return
+        fresh = self._sample(runner, range(self.n_streams, 2 * self.n_streams), 0, self.length)
+        both = (
+            np.concatenate([getattr(m, n) for m in (self._streams, fresh)], -1)
+            for n in ("means", "sums")
+        )
+        self._streams, self.n_streams = Moments(self.length, *both), 2 * self.n_streams
+        self.pooled = self._streams.pooled()
+
+    @property
+    def mean(self) -> Array:
+        """The mean of fine - coarse."""
+        return self.pooled.means[0]
+
+    @property
+    def mean_variance(self) -> Array:
+        """The squared standard error of ``mean``."""
+        if self.rule is None:
+            return self.pooled.central(2, 0) / self.count
+        return self._streams.means[0].var(axis=-1, ddof=1) / self.n_streams
+
+    def spread(self) -> tuple[Array, Array]:
+        """Return Var(fine) - Var(coarse), and its squared standard error."""
+        pooled = self.pooled
+        if self.rule is None:
+            fourth = pooled.central(2, 2) - (pooled.sums[1, 1] / self.count) ** 2
+            return pooled.central(1, 1), np.maximum(fourth, 0) / self.count
+        centres, count = pooled.means[..., None], self.n_streams
+        each = self._streams.about(centres)[1, 1] / self.length
+        # Centring on the estimated means takes their covariance away; it is put back.
+        lost = (self._streams.means - centres).prod(axis=0).sum(axis=-1) / (count * (count - 1))
+        return each.mean(axis=-1) + lost, each.var(axis=-1, ddof=1) / count

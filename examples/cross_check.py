@@ -1,0 +1,31 @@
+"""Check a surrogate of each of the five simulators against independent estimators."""
+
+from emulate import SparsePCE, TrajectoryEmulator, run_design
+from emulate.sampling import cross_check
+from simulators import Elliptic, Heston, Population, StochasticBorehole, StochasticIshigami
+
+
+def emulator(simulator):
+    runs = run_design(simulator, n_trajectories=300, n_points=6)
+    return TrajectoryEmulator(simulator.inputs, latent="gaussian").fit(*runs)
+
+
+def expansion(simulator):
+    X = simulator.inputs.sample(100, random_state=0, design="lhs")
+    return SparsePCE(simulator.inputs).fit(X, simulator(X))
+
+
+def checks():
+    for name, simulator, fit in [
+        ("Ishigami", StochasticIshigami(), emulator),
+        ("borehole", StochasticBorehole(), emulator),
+        ("Heston", Heston(), emulator),
+        ("population", Population(component=0), expansion),
+        ("elliptic", Elliptic.affine_example(n_terms=8), expansion),
+    ]:
+        yield name, cross_check(fit(simulator), simulator, precision=0.02)
+
+
+if __name__ == "__main__":
+    for name, result in checks():
+        print(f"{name}\n{result}\n")
