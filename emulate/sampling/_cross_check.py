@@ -71,7 +71,7 @@ class CrossCheck:
         digits = {"mean": 6, "mean_error": 2, "variance": 6, "variance_error": 2, "cost": 3}
         formats = {name: f"{{:.{count}g}}".format for name, count in digits.items()}
         verdict = "Passed: the surrogate agrees with every estimator." if self.passed else "Failed."
-        return f"{self.to_frame().to_string(formatters=formats, max_rows=40)}\n{verdict}"
+        return f"{self.to_frame().to_string(formatters=formats, na_rep='', max_rows=40)}\n{verdict}"
 
 
 def _own_moments(surrogate: Any, rng: np.random.Generator) -> Estimate:

@@ -14,21 +14,32 @@ _HIGH_KURTOSIS = 100.0
 _SHRINKING = 0.8
 
 
-def decay(values: Array, least: float = 0.5, most: float = 4.0) -> float:
-    """Return the exponent of 2 per level at which the last positive values fall, within bounds."""
-    levels = np.flatnonzero(values > 0)[-4:]
-    slope = np.polyfit(levels, -np.log2(values[levels]), 1)[0] if len(levels) > 1 else least
-    return float(np.clip(slope, least, most))
+def decay(values: Array, noise: Array | float = 0.0) -> float:
+    """Return the exponent of 2 per level, from 0.5 to 4, at which the last positive values fall.
+
+    A value counts less the larger its relative ``noise`` is.
+    """
+    levels = np.flatnonzero(values > 0)[-5:]
+    if len(levels) < 2:
+        return 0.5
+    weights = 1 / np.hypot(np.broadcast_to(noise, values.shape)[levels], 0.1)
+    return float(np.clip(np.polyfit(levels, -np.log2(values[levels]), 1, w=weights)[0], 0.5, 4.0))
 
 
-def remaining_bias(corrections: Array, scale: Array) -> Array:
+def remaining_bias(corrections: Array, scale: Array, errors: Array | float = 0.0) -> Array:
     """Return the sum of the corrections still to come, if they go on falling geometrically.
 
-    The last but one counts too, carried forward, in case the last is small by chance.
+    The two before the last count too, carried forward, in case the last is small by chance.
+    ``errors`` are the corrections' standard errors.
     """
     sizes = np.abs(corrections)
-    factor = 2 ** decay((sizes / scale).reshape(len(sizes), -1).max(axis=1))
-    return np.maximum(sizes[-1], sizes[-2:][0] / factor) / (factor - 1)
+    largest, noise = (
+        (np.broadcast_to(v, sizes.shape) / scale).reshape(len(sizes), -1).max(axis=1)
+        for v in (sizes, errors)
+    )
+    factor = 2 ** decay(largest, np.minimum(noise / np.maximum(largest, 1e-100), 1e3))
+    carried = [size / factor**age for age, size in enumerate(sizes[::-1][:3])]
+    return np.max(carried, axis=0) / (factor - 1)
 
 
 def shrinking(terms: Sequence[Term], rmse: Array) -> bool:

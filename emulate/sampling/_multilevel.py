@@ -83,7 +83,10 @@ class _Hierarchy:
         return True
 
     def bias(self) -> Array:
-        return remaining_bias(np.array([term.mean for term in self.terms[1:]]), self.goal.rmse)
+        means, squares = np.swapaxes(
+            [(term.mean, term.mean_variance) for term in self.terms[1:]], 0, 1
+        )
+        return remaining_bias(means, self.goal.rmse, np.sqrt(squares))
 
     def refine(self) -> bool | None:
         """Take more samples where they help most; None if enough, False if the cap forbids it."""

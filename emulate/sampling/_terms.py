@@ -63,6 +63,7 @@ class Term:
         self.n_streams = n_streams
         self._streams: Moments  # side by side, along the last axis
         self._seconds, self.length = 0.0, 0
+        self._least_variance: Any = 0.0
         self.pooled: Moments
 
     @property
@@ -130,8 +131,16 @@ class Term:
         """Double the points of each randomisation or, once the rule has no more, their number."""
         rule: Any = self.rule
         if rule.extensible and 2 * self.length <= rule.capacity:
-            self.extend(runner, min(self.length << times, rule.capacity))
+            # A run that stops at its first small estimate has often only been lucky. A plain
+            # lattice's error falls as 1 / n at best, so its estimate may not fall faster.
+            length, plain = (
+                min(self.length << times, rule.capacity),
+                rule.name == "lattice" and not rule.tent,
+            )
+            self._least_variance = self._scatter * (self.length / length) ** 2 * plain
+            self.extend(runner, length)
             return
+        self._least_variance = 0.0
         fresh = self._sample(runner, range(self.n_streams, 2 * self.n_streams), 0, self.length)
         both = (
             np.concatenate([getattr(m, n) for m in (self._streams, fresh)], -1)
@@ -150,6 +159,10 @@ class Term:
         """The squared standard error of ``mean``."""
         if self.rule is None:
             return self.pooled.central(2, 0) / self.count
+        return np.maximum(self._scatter, self._least_variance)
+
+    @property
+    def _scatter(self) -> Array:
         return self._streams.means[0].var(axis=-1, ddof=1) / self.n_streams
 
     def spread(self) -> tuple[Array, Array]:
