@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emulate.chaos import Expansion, SparsePCE
+    from emulate.galerkin import StochasticGalerkin
     from emulate.inputs import Inputs
     from emulate.io import load, save
     from emulate.sampling import run_design
@@ -18,6 +19,7 @@ __all__ = [
     "Expansion",
     "Inputs",
     "SparsePCE",
+    "StochasticGalerkin",
     "TrajectoryEmulator",
     "load",
     "run_design",
@@ -29,6 +31,7 @@ _HOMES = {
     "Expansion": "chaos",
     "Inputs": "inputs",
     "SparsePCE": "chaos",
+    "StochasticGalerkin": "galerkin",
     "TrajectoryEmulator": "trajectories",
     "load": "io",
     "run_design": "sampling",

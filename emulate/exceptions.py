@@ -1,4 +1,4 @@
-"""The warnings that mark a doubtful result, and the errors about files."""
+"""The warnings that mark a doubtful result, and the library's own errors."""
 
 
 class EmulateWarning(UserWarning):
@@ -55,3 +55,7 @@ class NotConvergedWarning(EmulateWarning):
 
 class LevelsWarning(EmulateWarning):
     """The levels of a multilevel estimator look inconsistent, or their variances unreliable."""
+
+
+class SolverError(RuntimeError):
+    """An iterative solver or an integrator did not reach its tolerance."""

@@ -1,6 +1,6 @@
 """Check a surrogate of each of the five simulators against independent estimators."""
 
-from emulate import SparsePCE, TrajectoryEmulator, run_design
+from emulate import SparsePCE, StochasticGalerkin, TrajectoryEmulator, run_design
 from emulate.sampling import cross_check
 from simulators import Elliptic, Heston, Population, StochasticBorehole, StochasticIshigami
 
@@ -15,13 +15,19 @@ def expansion(simulator):
     return SparsePCE(simulator.inputs).fit(X, simulator(X))
 
 
+def galerkin(simulator):
+    return StochasticGalerkin(simulator.galerkin_problem(), tolerance=1e-3).fit()
+
+
 def checks():
     for name, simulator, fit in [
         ("Ishigami", StochasticIshigami(), emulator),
         ("borehole", StochasticBorehole(), emulator),
         ("Heston", Heston(), emulator),
         ("population", Population(component=0), expansion),
+        ("population", Population(component=0), galerkin),
         ("elliptic", Elliptic.affine_example(n_terms=8), expansion),
+        ("elliptic", Elliptic.affine_example(n_terms=8), galerkin),
     ]:
         yield name, cross_check(fit(simulator), simulator, precision=0.02)
 

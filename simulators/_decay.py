@@ -8,6 +8,7 @@ import numpy as np
 
 from emulate._checks import check_number
 from emulate._typing import Array
+from emulate.galerkin import LinearODE
 from emulate.inputs import Inputs
 from simulators._base import uniform
 from simulators._odes import SteppedODE
@@ -55,6 +56,12 @@ class Decay(SteppedODE):
         growth = np.polyval(taylor, -rates * step) ** whole
         starts = X[:, 1:] if self.start_std else self.start
         return starts * growth * np.polyval(taylor, -rates * (times - whole * step))
+
+    def galerkin_problem(self) -> LinearODE:
+        """Return the equation, for ``StochasticGalerkin``."""
+        size = 1 + len(self.inputs)
+        start = [0.0, 0.0, 1.0] if self.start_std else self.start
+        return LinearODE([0.0, -1.0, 0.0][:size], start, self.inputs, self.end_time, output=[1.0])
 
     def _mean_decay(self, times: Array) -> Array:
         return (

@@ -8,6 +8,7 @@ import numpy as np
 from emulate._checks import check_number
 from emulate._compile import compiled
 from emulate._typing import Array
+from emulate.galerkin import QuadraticODE
 from emulate.inputs import Inputs
 from simulators._base import uniform
 from simulators._odes import SteppedODE
@@ -88,3 +89,13 @@ class Population(SteppedODE):
         out = np.empty((len(X), len(times), 2))
         _integrate(np.ascontiguousarray(X), times, step, self.scheme == "rk4", out)
         return out if self.component is None else out[:, :, self.component]
+
+    def galerkin_problem(self) -> QuadraticODE:
+        """Return the equations, for ``StochasticGalerkin``."""
+        quadratic = np.zeros((2, 2, 2))
+        quadratic[:, 0, 1] = -1, 1
+        output = None if self.component is None else np.eye(2)[self.component]
+        linear, start = np.diag([1.0, -1.0]), np.eye(3, 2, -1)
+        return QuadraticODE(
+            linear, start, self.inputs, self.end_time, quadratic=quadratic, output=output
+        )

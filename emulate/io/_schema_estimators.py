@@ -7,6 +7,7 @@ import numpy as np
 
 from emulate._typing import Array
 from emulate.chaos import Basis, Expansion, SparsePCE
+from emulate.galerkin import StochasticGalerkin
 from emulate.inputs import Inputs
 from emulate.io._schema_values import attributes
 from emulate.io._tree import Kind, floats, require
@@ -30,6 +31,8 @@ def _estimator(cls: type, state: dict[str, str], check: Callable[[Any], None]) -
         parameters = model.get_params(deep=False)
         if parameters.get("inputs") is not None:
             parameters["inputs"] = Inputs(parameters["inputs"])
+        if "problem" in parameters:  # it may hold code, and far more data than its solution
+            parameters["problem"] = None
         columns = {key: getattr(model, n) for key, n in _COLUMNS.items() if hasattr(model, n)}
         own = {key: getattr(model, name) for key, name in state.items()}
         return {"parameters": parameters, "columns": columns, **own}
@@ -48,6 +51,13 @@ def _estimator(cls: type, state: dict[str, str], check: Callable[[Any], None]) -
 
 def _check_expansion(model: Any) -> None:
     require(isinstance(model.expansion_, Expansion), "expansion")
+
+
+def _check_galerkin(model: StochasticGalerkin) -> None:
+    _check_expansion(model)
+    if model._breaks is not None:
+        steps = len(floats(model._breaks, "times", None)) - 1
+        floats(model._history, "history", steps, 8, *model.expansion_.coefficients.shape)
 
 
 def _noise(level: Array, profile: Expansion | None, bounds: Array | None) -> Noise:
@@ -120,8 +130,11 @@ _EMULATOR = {
     "label_name": "group_name_",
 }
 _PCE = {name: f"{name}_" for name in ("expansion", "loo_error", "degree", "q_norm")}
+_GALERKIN = {n: f"{n}_" for n in ("expansion", "degree", "n_iter", "residual", "truncation_error")}
+_GALERKIN |= {"breaks": "_breaks", "history": "_history"}
 
 ESTIMATORS = {
+    "StochasticGalerkin": _estimator(StochasticGalerkin, _GALERKIN, _check_galerkin),
     "Noise": Kind(Noise, attributes("level", "profile", "bounds"), _noise),
     "Process": Kind(
         Process,

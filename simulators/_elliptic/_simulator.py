@@ -12,6 +12,7 @@ from emulate._typing import Array
 from emulate.fields import KarhunenLoeve, SeparableExponential
 from emulate.fields._mesh import tensor_mesh
 from emulate.fields._sites import as_points
+from emulate.galerkin import AffineSystem, ChaosSystem
 from emulate.inputs import Inputs
 from simulators._base import uniform
 from simulators._elliptic._coefficients import (
@@ -20,6 +21,7 @@ from simulators._elliptic._coefficients import (
     LognormalCoefficient,
     Sines,
 )
+from simulators._elliptic._galerkin import galerkin_problem
 from simulators._elliptic._system import System
 from simulators._elliptic._travel import Tracker
 from simulators._levels import LevelledSimulator, Trajectories, halvings
@@ -210,6 +212,10 @@ class Elliptic(LevelledSimulator):
             return self._run(X, self.level, lambda _, u: u.T)
         matrix = elements.interpolation(as_points(points, elements.nodes.shape[1]))
         return self._run(X, self.level, lambda _, u: (matrix @ u).T)
+
+    def galerkin_problem(self) -> AffineSystem | ChaosSystem:
+        """Return the default level's system and output, for ``StochasticGalerkin``."""
+        return galerkin_problem(self)
 
     def as_trajectories(self) -> Trajectories:
         """Return the simulator ``f(X, seed)`` of u, whose X is position and whose seed draws a.

@@ -12,10 +12,19 @@ import pandas as pd
 import pyvinecopulib as pv
 from scipy import stats
 
-from emulate import Inputs, SparsePCE, TrajectoryEmulator, run_design, save, stack_trajectories
+from emulate import (
+    Inputs,
+    SparsePCE,
+    StochasticGalerkin,
+    TrajectoryEmulator,
+    run_design,
+    save,
+    stack_trajectories,
+)
 from emulate.io._models import FORMAT_VERSION
 from emulate.trajectories import PCEKDE
 from emulate.trajectories.laws._choice import LAWS
+from simulators import Decay
 
 FOLDER = Path(__file__).parent / "saved"
 SQUARE = {"a": stats.uniform(-1, 2), "b": stats.norm()}
@@ -57,6 +66,7 @@ MODELS = {
     "pce_copula": lambda: pce(coupled()),
     "pce_kde": lambda: PCEKDE(SQUARE, 2).fit(*run_design(simulator, SQUARE, 8, 12)),
     "per_trajectory": lambda: emulator(12, method="per_trajectory", latent="gaussian"),
+    "galerkin": lambda: StochasticGalerkin(Decay().galerkin_problem(), 3).fit(),
     "measured": measured,
     "conditioned": lambda: emulator(latent="shrunk_kde").condition([[0.5, 0.1]], [1.2]),
     **{name: lambda name=name: emulator(latent=name) for name in LAWS},
@@ -71,6 +81,8 @@ def behaviour(model):
     results = [model.predict(X)]
     if isinstance(model, TrajectoryEmulator):
         results += [model.covariance(X), model.predict_quantiles(X, [0.1]), model.scores_[:2]]
+    if isinstance(model, StochasticGalerkin):
+        results.append(model.at([0.1, 0.7])(X))
     stochastic = isinstance(model, TrajectoryEmulator | PCEKDE)
     results.append(model.sample(X, 2, 0) if stochastic else model.sample(2, 0))
     return np.concatenate([np.ravel(result) for result in results])

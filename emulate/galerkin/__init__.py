@@ -1,0 +1,7 @@
+"""The stochastic Galerkin method: project the equations themselves on a chaos basis."""
+
+from emulate.galerkin._estimator import StochasticGalerkin
+from emulate.galerkin._odes import LinearODE, QuadraticODE
+from emulate.galerkin._systems import AffineSystem, ChaosSystem
+
+__all__ = ["AffineSystem", "ChaosSystem", "LinearODE", "QuadraticODE", "StochasticGalerkin"]
