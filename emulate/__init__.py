@@ -38,7 +38,7 @@ _HOMES = {
     "save": "io",
     "stack_trajectories": "trajectories",
 }
-_SUBPACKAGES = {*_HOMES.values(), "exceptions", "fields", "metrics", "plots"}
+_SUBPACKAGES = {*_HOMES.values(), "exceptions", "fields", "inverse", "metrics", "plots"}
 
 
 def __getattr__(name: str) -> Any:

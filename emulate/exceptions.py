@@ -59,3 +59,7 @@ class LevelsWarning(EmulateWarning):
 
 class SolverError(RuntimeError):
     """An iterative solver or an integrator did not reach its tolerance."""
+
+
+class WeightsWarning(EmulateWarning):
+    """A few points carry nearly all the weight of an estimate."""

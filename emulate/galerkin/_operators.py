@@ -62,7 +62,7 @@ def affine_matrices(value: Any, inputs: Inputs, name: str) -> tuple[Any, ...]:
 
 def check_same_inputs(expansion: Expansion, inputs: Inputs, name: str) -> None:
     """Refuse an expansion in the polynomials of other laws."""
-    if not np.array_equal(expansion.inputs.sample(8, 0), inputs.sample(8, 0)):
+    if not inputs._same_law(expansion.inputs):
         raise ValueError(f"{name} is an expansion in other inputs than the problem's.")
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from emulate._checks import check_count, check_finite, warn
 from emulate._random import as_generator
@@ -120,18 +121,45 @@ class Inputs:
         """Map independent uniforms on (0, 1), shape (n_points, n_inputs), to the inputs."""
         return self._quantiles(uniforms if self._vine is None else self._vine.couple(uniforms))
 
+    def from_normal(self, normals: Array) -> Array:
+        """Map independent standard normals, shape (n_points, n_inputs), to the inputs."""
+        if self._vine is not None:
+            return self.from_uniform(open_unit(ndtr(normals)))
+        return self._by_column("from_normal", normals)
+
+    def to_normal(self, X: Array) -> Array:
+        """Invert ``from_normal``; the ends of a bounded range map to about -8 and 8."""
+        return np.nan_to_num(
+            self._by_column("to_normal", self.decouple(X)), posinf=8.0, neginf=-8.0
+        )
+
+    def logpdf(self, X: Array) -> Array:
+        """Return the log of the joint density at each point."""
+        logs = self._by_column("logpdf", X).sum(axis=1)
+        if self._vine is None:
+            return logs
+        return logs + self.copula.logpdf(np.asfortranarray(open_unit(self._by_column("cdf", X))))
+
     def decouple(self, X: Array) -> Array:
         """Map points to independent variables with the same marginals (Rosenblatt)."""
         if self._vine is None:
             return X
-        uniforms = np.column_stack([law.cdf(x) for law, x in zip(self.marginals, X.T, strict=True)])
-        return self._quantiles(self._vine.decouple(open_unit(uniforms)))
+        return self._quantiles(self._vine.decouple(open_unit(self._by_column("cdf", X))))
 
     def _quantiles(self, uniforms: Array) -> Array:
+        return self._by_column("ppf", open_unit(uniforms))
+
+    def _by_column(self, method: str, values: Array) -> Array:
+        """Apply each marginal's method to its column."""
         if self._common_law is not None:
-            return self._common_law.ppf(open_unit(uniforms))
-        columns = open_unit(uniforms).T
-        return np.column_stack([law.ppf(u) for law, u in zip(self.marginals, columns, strict=True)])
+            return getattr(self._common_law, method)(values)
+        mapped = np.empty(values.shape)
+        for j, law in enumerate(self.marginals):
+            mapped[:, j] = getattr(law, method)(values[:, j])
+        return mapped
+
+    def _same_law(self, other: "Inputs") -> bool:
+        return other is self or np.array_equal(self.sample(16, 0), other.sample(16, 0))
 
     def as_array(self, X: Any, name: str = "X") -> Array:
         """Return points as a finite float array; a table's columns are matched by name."""

@@ -41,6 +41,14 @@ class Marginal(ABC):
     def support(self) -> tuple[float, float]:
         """Return the least and the greatest value, which may be infinite."""
 
+    def logpdf(self, x: Array) -> Array:
+        """Return the log density, or for a discrete law the log probability."""
+        low, high = self.support()
+        scores = np.clip(self.to_normal(np.asarray(x, dtype=float)), -37, 37)
+        slopes = (self.from_normal(scores + 1e-4) - self.from_normal(scores - 1e-4)) / 2e-4
+        logs = stats.norm.logpdf(scores) - np.log(np.maximum(slopes, 1e-300))
+        return np.where((low <= x) & (x <= high), logs, -np.inf)
+
     @property
     def discrete(self) -> bool:
         """Whether the law is carried by separate points."""
@@ -112,6 +120,9 @@ class Named(Marginal):
         if self.family in ("norm", "lognorm"):
             return self.from_normal(ndtri(q))
         return self._call("ppf", q)
+
+    def logpdf(self, x: Array) -> Array:
+        return self._call("logpdf", x)
 
     @cached_property
     def _support(self) -> tuple[float, float]:
@@ -230,3 +241,10 @@ class Atoms(Marginal):
 
     def quadrature(self) -> tuple[Array, Array]:
         return self.values, self.weights
+
+    def logpdf(self, x: Array) -> Array:
+        places = np.minimum(np.searchsorted(self.values, x), len(self.values) - 1)
+        return np.where(self.values[places] == x, np.log(self.weights[places]), -np.inf)
+
+    def to_normal(self, x: Array) -> Array:
+        return ndtri(self.cdf(x) - np.exp(self.logpdf(x)) / 2)  # the middle of each value's range

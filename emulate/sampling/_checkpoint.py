@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from emulate._files import FilePath
-from emulate._typing import Array
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
 from emulate.exceptions import FormatError
 from emulate.inputs import Inputs
 
@@ -140,3 +141,17 @@ class Store:
 
     def close(self) -> None:
         self._database.close()
+
+
+def open_store(
+    checkpoint: FilePath | Checkpoint | None, problem: dict[str, Any], random_state: Seed
+) -> tuple[Store | None, int]:
+    """Return the store, if there is a checkpoint, and the root seed of the computation."""
+    seed = int(as_generator(random_state).integers(2**63))
+    if checkpoint is None:
+        return None, seed
+    # Without a random_state, a resumed run goes on with the seed of the first.
+    store = Store(
+        checkpoint, problem | {"random_state": None if random_state is None else seed}, seed
+    )
+    return store, store.seed

@@ -54,7 +54,7 @@ def control_variate(
         "surrogate": expansion,
     }
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
-        if np.array_equal(inputs.sample(16, 0), expansion.inputs.sample(16, 0)):
+        if inputs._same_law(expansion.inputs):
             known = expansion.mean, 0.0, expansion.variance, 0.0
         else:
             cheap = quasi_monte_carlo(

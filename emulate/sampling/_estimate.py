@@ -79,7 +79,7 @@ class Estimate:
     dof: float
     bias: Any = 0.0
     variance_bias: Any = 0.0
-    levels: tuple[Level, ...] = ()
+    levels: tuple[Any, ...] = ()
     rates: dict[str, Rate] = field(default_factory=dict)
 
     @classmethod

@@ -7,9 +7,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from emulate._files import FilePath
 from emulate._parallel import progress_bar
-from emulate._random import as_generator
 from emulate._typing import Seed
-from emulate.sampling._checkpoint import Checkpoint, Store
+from emulate.sampling._checkpoint import Checkpoint, open_store
 
 Task = tuple[str, Callable[..., tuple[Any, ...]], tuple[Any, ...]]  # key, function, arguments
 
@@ -35,16 +34,8 @@ class Runner:
         checkpoint: FilePath | Checkpoint | None,
         progress: bool,
     ) -> None:
-        self.seed, self._n_jobs, self._store = (
-            int(as_generator(random_state).integers(2**63)),
-            n_jobs,
-            None,
-        )
-        if checkpoint is not None:
-            # Without a random_state, a resumed run goes on with the seed of the first.
-            problem = problem | {"random_state": None if random_state is None else self.seed}
-            self._store = Store(checkpoint, problem, self.seed)
-            self.seed = self._store.seed
+        self._store, self.seed = open_store(checkpoint, problem, random_state)
+        self._n_jobs = n_jobs
         self.bar = progress_bar("batches", progress)
 
     def __enter__(self) -> Self:

@@ -47,7 +47,7 @@ def _standard_beta(scores: Array) -> Named | None:
 def best_by_aic(scores: Array, candidates: list[tuple[Named, int]]) -> Named:
     """Return the best of the (law, number of fitted parameters) pairs."""
     with np.errstate(all="ignore"):
-        penalized = [law._call("logpdf", scores).sum() - free for law, free in candidates]
+        penalized = [law.logpdf(scores).sum() - free for law, free in candidates]
     return candidates[int(np.nanargmax(penalized))][0]
 
 

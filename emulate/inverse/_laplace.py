@@ -1,0 +1,130 @@
+"""The posterior's mode and its Gauss-Newton Laplace approximation.
+
+The work is done in the prior's standard normal variables z, which have no bounds and one scale.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import optimize
+
+from emulate._checks import check_count, warn
+from emulate._random import as_generator
+from emulate._typing import Array, Seed
+from emulate.exceptions import NotConvergedWarning
+from emulate.inputs import Inputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Function = Callable[[Array], Array]
+_STEP = 1e-5
+_STARTS = 32
+_REACH = 7.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Laplace:
+    """The maximum a posteriori ``point`` and the ``covariance`` around it.
+
+    Both are exact for a linear model with a Gaussian prior. At a bound of the prior the
+    covariance means little.
+    """
+
+    names: list[str]
+    point: Array
+    covariance: Array
+    converged: bool
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Draw from the approximation, shape (n_samples, n_parameters)."""
+        scale = np.where(self.std > 0, self.std, 1.0)
+        correlation, rng = self.covariance / np.outer(scale, scale), as_generator(random_state)
+        size = check_count("n_samples", n_samples)
+        return self.point + scale * rng.multivariate_normal(
+            0 * scale, correlation, size, method="eigh"
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row per parameter."""
+        import pandas as pd
+
+        return pd.DataFrame({"point": self.point, "std": self.std}, index=self.names)
+
+    def __repr__(self) -> str:
+        return f"Laplace\n{self.to_frame().to_string(float_format='{:.5g}'.format, max_rows=20)}"
+
+
+def jacobian(function: Function, z: Array) -> Array:
+    """Return central differences of a vectorised function, shape (n_outputs, len(z))."""
+    steps = _STEP * np.eye(len(z))
+    values = function(np.vstack([z + steps, z - steps])).reshape(2, len(z), -1)
+    return (values[0] - values[1]).T / (2 * _STEP)
+
+
+def normal_mode(
+    prior: Inputs, residuals: Function, start: Array | None = None
+) -> tuple[Array, bool]:
+    """Minimise |residuals(z)|^2 + |z|^2; return the point and whether the search converged."""
+    if any(law.discrete for law in prior.marginals):
+        raise ValueError(
+            "A prior with discrete or learnt marginals has no derivatives; sample it by mcmc with "
+            "proposal='random_walk' or 'pcn'."
+        )
+    size = len(prior)
+    if start is None:
+        tried = np.vstack(
+            [np.zeros(size), np.random.default_rng(0).standard_normal((_STARTS, size))]
+        )
+        start = tried[np.argmin(np.sum(residuals(tried) ** 2, axis=1) + np.sum(tried**2, axis=1))]
+    result = optimize.least_squares(
+        lambda z: np.concatenate([residuals(z[None])[0], z]),
+        start,
+        lambda z: np.vstack([jacobian(residuals, z), np.eye(size)]),
+        ftol=1e-12,
+        xtol=1e-12,
+        max_nfev=200,
+    )
+    return result.x, bool(result.success)
+
+
+def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
+    """Return the mode of the density in the parameters themselves, given misfits in them."""
+
+    def residuals(z: Array) -> Array:
+        return misfits(prior.from_normal(z))
+
+    def energy(z: Array) -> Array:
+        return 0.5 * np.sum(residuals(z) ** 2, axis=1) - prior.logpdf(prior.from_normal(z))
+
+    def root_at(z: Array) -> Array:
+        slopes = jacobian(residuals, z)
+        return np.linalg.inv(np.linalg.cholesky(slopes.T @ slopes + np.eye(len(z)))).T
+
+    z, converged = normal_mode(prior, residuals, start)
+    root = root_at(z)
+    if prior.copula is not None or any(
+        getattr(law, "family", "") != "norm" for law in prior.marginals
+    ):
+        # A mode moves under a nonlinear map, so it is sought again, in whitened steps.
+        def shifted(steps: Array, centre: Array = z, scales: Array = root) -> Array:
+            return energy(np.clip(centre + steps @ scales.T, -_REACH, _REACH))
+
+        result = optimize.minimize(
+            lambda w: shifted(w[None])[0], 0 * z, jac=lambda w: jacobian(shifted, w)[0], tol=1e-7
+        )
+        z, converged = (
+            np.clip(z + root @ result.x, -_REACH, _REACH),
+            bool(np.abs(result.jac).max() < 1e-2),
+        )
+        root = root_at(z)
+    if not converged:
+        warn("The search for the mode did not converge; try another start.", NotConvergedWarning)
+    spread = jacobian(prior.from_normal, z) @ root
+    return Laplace(list(prior.names), prior.from_normal(z[None])[0], spread @ spread.T, converged)

@@ -1,0 +1,231 @@
+"""Metropolis-Hastings and delayed acceptance, on several chains at once."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emulate._checks import check_count, warn
+from emulate._files import FilePath
+from emulate._parallel import progress_bar
+from emulate._typing import Array, Seed
+from emulate.exceptions import NotConvergedWarning
+from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
+from emulate.inverse._evaluation import Tape, Target
+from emulate.inverse._kernels import DelayedAcceptance, Kernel, Metropolis, start_metropolis
+from emulate.inverse._problem import InverseProblem
+from emulate.inverse._proposals import make_proposal
+from emulate.sampling._checkpoint import Checkpoint
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GOOD_R_HAT = 1.05
+_GOOD_SAMPLE_SIZE = 100
+_MAX_SUBCHAIN = 200
+_MAX_STORED = 500_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chains:
+    """Draws from a posterior after the burn-in, with diagnostics for each parameter.
+
+    Attributes
+    ----------
+    names : list of str
+    draws : ndarray of shape (n_chains, n_draws, n_parameters), the layout that ArviZ takes
+    log_likelihood : ndarray of shape (n_chains, n_draws)
+    acceptance : float
+    n_evaluations : int
+        Runs of the forward model, the burn-in included and a coarse model's not.
+    """
+
+    names: list[str]
+    draws: Array
+    log_likelihood: Array
+    acceptance: float
+    n_evaluations: int
+
+    @property
+    def mean(self) -> Array:
+        return self.draws.mean(axis=(0, 1))
+
+    @property
+    def std(self) -> Array:
+        return self.draws.std(axis=(0, 1), ddof=1)
+
+    @cached_property
+    def autocorrelation_time(self) -> Array:
+        """The integrated autocorrelation time, in draws."""
+        return autocorrelation_time(self.draws)
+
+    @property
+    def effective_sample_size(self) -> Array:
+        return self.log_likelihood.size / self.autocorrelation_time
+
+    @property
+    def standard_error(self) -> Array:
+        """The sampling error of ``mean``."""
+        return self.std / np.sqrt(self.effective_sample_size)
+
+    @cached_property
+    def r_hat(self) -> Array:
+        """The split R-hat."""
+        return split_r_hat(self.draws)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is below 1.05, and every effective sample size at least 100."""
+        mixed = (
+            self.r_hat.max() < GOOD_R_HAT and self.effective_sample_size.min() >= _GOOD_SAMPLE_SIZE
+        )
+        return bool(mixed and self.acceptance > 0)
+
+    def to_dict(self) -> dict[str, Array]:
+        """Return each parameter's draws (n_chains, n_draws) by name, for ArviZ's ``from_dict``."""
+        return dict(zip(self.names, np.moveaxis(self.draws, 2, 0), strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row per parameter."""
+        import pandas as pd
+
+        columns = "mean std standard_error autocorrelation_time effective_sample_size r_hat"
+        return pd.DataFrame({name: getattr(self, name) for name in columns.split()}, self.names)
+
+    def __repr__(self) -> str:
+        n_chains, n_draws = self.log_likelihood.shape
+        head = f"{n_chains} chains of {n_draws:,} draws, {self.acceptance:.0%} accepted"
+        table = self.to_frame().to_string(float_format="{:.4g}".format, max_rows=20)
+        return f"{head}{', NOT converged' * (not self.converged)}\n{table}"
+
+
+def _subchain_length(coarse: Metropolis, rng: np.random.Generator) -> int:
+    """Return the steps that make the coarse chain forget its start: one autocorrelation time."""
+    states = []
+    for _ in range(5 * _MAX_SUBCHAIN):
+        coarse.step(rng)
+        states.append(coarse.z[:, :20])
+    return int(min(np.ceil(autocorrelation_time(np.stack(states, axis=1)).max()), _MAX_SUBCHAIN))
+
+
+def _starting_states(problem: InverseProblem, start: Any, n_chains: int) -> Array | None:
+    if start is None:
+        return None
+    X = problem.prior.as_array(np.atleast_2d(start), "start")
+    if len(X) not in (1, n_chains) or not np.isfinite(problem.prior.logpdf(X)).all():
+        raise ValueError(f"start must be one point, or {n_chains}, where the prior has a density.")
+    return problem.prior.to_normal(X)
+
+
+def mcmc(
+    problem: InverseProblem,
+    n_samples: int = 2000,
+    proposal: Any = "auto",
+    *,
+    n_chains: int = 4,
+    burn_in: int = 1000,
+    thin: int = 1,
+    start: Any = None,
+    coarse: Any = None,
+    subchain_length: int | None = None,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> Chains:
+    """Sample a posterior. All chains advance together, through one call of the forward model.
+
+    Parameters
+    ----------
+    problem : InverseProblem
+    n_samples : int
+        The draws kept from each chain.
+    proposal : "auto", "random_walk", "pcn", "likelihood_informed", or a `Proposal`
+        "auto" is a random walk up to five parameters, and likelihood-informed beyond.
+    n_chains, burn_in, thin : int
+        Proposals are tuned during the burn-in only.
+    start : array of shape (n_parameters,) or (n_chains, n_parameters), optional
+        By default, draws of the prior or of the Laplace approximation.
+    coarse : fitted SparsePCE or StochasticGalerkin, function, or InverseProblem, optional
+        A cheap stand-in for delayed acceptance. The posterior is still that of ``problem``.
+    subchain_length : int, optional
+        Coarse steps for each run of the forward model; by default, their autocorrelation time.
+    random_state : None, int, Generator or RandomState
+    n_jobs : int, optional
+        joblib workers that share each call's rows; worth it only for a slow forward model.
+    checkpoint : path or Checkpoint, optional
+        The same call, also with more ``n_samples``, goes on without repeating a run.
+    progress : bool
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> problem = InverseProblem(lambda X: X, [stats.norm()], [2.0], noise_std=1.0)
+    >>> chains = mcmc(problem, random_state=0)
+    >>> chains.draws.shape, chains.mean.round(1), chains.converged
+    ((4, 2000, 1), array([1.]), True)
+    """
+    n_samples, n_chains = check_count("n_samples", n_samples, 4), check_count("n_chains", n_chains)
+    burn_in, thin = check_count("burn_in", burn_in, 0), check_count("thin", thin)
+    settings = {
+        "method": "mcmc",
+        "simulator": getattr(problem, "forward", None),
+        "proposal": proposal,
+    }
+    settings |= {
+        name: getattr(problem, name, None)
+        for name in ("prior", "data", "noise_std", "noise_covariance")
+    }
+    settings |= {"n_chains": n_chains, "burn_in": burn_in, "subchain_length": subchain_length}
+    with Tape(settings, random_state, checkpoint) as tape:
+        target, rng = Target(problem, tape, n_jobs), tape.rng
+        if n_chains * n_samples * len(problem.prior) > _MAX_STORED:
+            raise ValueError(f"The draws would be more than {_MAX_STORED:,} numbers; use thin.")
+        first = target
+        if coarse is not None:
+            cheap = (
+                coarse if isinstance(coarse, InverseProblem) else replace(problem, forward=coarse)
+            )
+            if len(cheap.prior) != len(problem.prior):
+                raise ValueError("coarse must have the same parameters as problem.")
+            first = Target(cheap, tape, prior=problem.prior)
+        mover, states = (
+            make_proposal(proposal, problem.prior),
+            _starting_states(problem, start, n_chains),
+        )
+        base = start_metropolis(first, mover, n_chains, states, burn_in, rng)
+        kernel: Kernel = base
+        if coarse is not None:
+            length = (
+                _subchain_length(base, rng)
+                if subchain_length is None
+                else check_count("subchain_length", subchain_length)
+            )
+            kernel = DelayedAcceptance(target, base, length)
+            for _ in range(-(-burn_in // length)):
+                kernel.step(rng)
+
+        draws, logs = (
+            np.empty((n_chains, n_samples, len(problem.prior))),
+            np.empty((n_chains, n_samples)),
+        )
+        accepted = np.zeros(n_chains)
+        with progress_bar("draws", progress, n_samples) as bar:
+            for draw in range(n_samples):
+                for _ in range(thin):
+                    accepted += kernel.step(rng)
+                draws[:, draw], logs[:, draw] = kernel.z, kernel.logs
+                bar.update()
+    for chain in draws:
+        chain[:] = problem.prior.from_normal(chain)
+    rate = float(accepted.mean() / (n_samples * thin))
+    chains = Chains(list(problem.prior.names), draws, logs, rate, target.n_evaluations)
+    if not chains.converged:
+        warn(
+            f"The chains have not mixed: R-hat is up to {chains.r_hat.max():.3g}, the effective "
+            f"sample size down to {chains.effective_sample_size.min():.0f}, and {rate:.0%} of "
+            "proposals were accepted. Run them longer, or try another proposal.",
+            NotConvergedWarning,
+        )
+    return chains

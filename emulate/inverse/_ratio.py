@@ -1,0 +1,145 @@
+"""Posterior means as ratios of two integrals over the prior, by quasi-Monte Carlo."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from emulate._checks import check_count, warn
+from emulate._files import FilePath
+from emulate._parallel import blocks
+from emulate._typing import Array, Seed
+from emulate.exceptions import WeightsWarning
+from emulate.inverse._problem import InverseProblem
+from emulate.sampling import Checkpoint, Estimate, Lattice, PODWeights, fast_cbc
+from emulate.sampling._runner import Runner, Task
+from emulate.sampling._single_level import make_rule
+from emulate.sampling._sources import checked_outputs
+from emulate.sampling._streams import Rule
+
+_BATCH = 1024
+_LEAST_EFFECTIVE_PER_SHIFT = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RatioEstimate(Estimate):
+    """An `Estimate` under the posterior, with how evenly the points carried the weight.
+
+    Attributes
+    ----------
+    effective_sample_size : float
+        (sum of weights)^2 / (sum of squared weights), over all shifts.
+    log_evidence : float
+        The log of the data's density under the prior.
+    """
+
+    effective_sample_size: float
+    log_evidence: float
+
+
+def _weighted(
+    problem: InverseProblem, quantity: Any, rule: Rule, seed: list[int], rows: slice
+) -> tuple[Array, Array, Array]:
+    """Return the logs of the sums of weights and of their squares, and the weighted moments."""
+    X = problem.prior.from_uniform(rule.points(seed, rows.start, rows.stop, 0, len(problem.prior)))
+    logs, values = (
+        problem._log_likelihood(X),
+        checked_outputs(quantity(X), len(X), "quantity(X)", X),
+    )
+    shares = np.exp(logs - logsumexp(logs))
+    mean = np.tensordot(shares, values, 1)
+    return (
+        np.array([logsumexp(logs), logsumexp(2 * logs)]),
+        mean,
+        np.tensordot(shares, (values - mean) ** 2, 1),
+    )
+
+
+def _combined(parts: list[Any]) -> tuple[Array, Array, Array]:
+    logs, means, variances = map(np.array, zip(*parts, strict=True))
+    shares = np.exp(logs[:, 0] - logsumexp(logs[:, 0]))
+    mean = np.tensordot(shares, means, 1)
+    return logsumexp(logs, axis=0), mean, np.tensordot(shares, variances + (means - mean) ** 2, 1)
+
+
+def qmc_posterior_mean(
+    problem: InverseProblem,
+    quantity: Callable[[Array], Any] | None = None,
+    n_points: int = 4096,
+    random_state: Seed = None,
+    *,
+    weights: PODWeights | None = None,
+    rule: str | Lattice = "lattice",
+    n_shifts: int = 16,
+    tent: bool = False,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool = False,
+) -> RatioEstimate:
+    """Estimate E[Q | data] = E[Q L] / E[L], with the likelihood L and both means over the prior.
+
+    The error comes from leaving out each shift in turn. It suits data that leaves the posterior
+    fairly wide. The arguments not listed are those of ``quasi_monte_carlo``.
+
+    Parameters
+    ----------
+    problem : InverseProblem
+    quantity : callable, optional
+        Of the parameters (n, n_parameters); by default the parameters themselves.
+    n_points : int
+        For each shift: a power of two or, with ``weights``, a prime. A ``Lattice`` has its own.
+    weights : PODWeights, optional
+        Build the lattice for these, such as ``PODWeights.posterior(beta)``.
+    """
+    n_points, n_shifts = check_count("n_points", n_points, 2), check_count("n_shifts", n_shifts, 2)
+    rule = rule if weights is None else fast_cbc(n_points, weights)
+    if isinstance(rule, Lattice):
+        n_points = rule.n_points
+    elif n_points & (n_points - 1):
+        raise ValueError(f"n_points must be a power of two for this rule; got {n_points}.")
+    points, quantity = make_rule(rule, tent), quantity or np.positive
+    settings = {
+        "method": "qmc_posterior_mean",
+        "simulator": problem,
+        "quantity": quantity,
+        "rule": points,
+    }
+    with Runner(settings, random_state, n_jobs, checkpoint, progress) as runner:
+        batches = [(k, rows) for rows in blocks(n_points, 1, _BATCH) for k in range(n_shifts)]
+        tasks: list[Task] = [
+            (
+                f"{k}/{rows.start}/{rows.stop}",
+                _weighted,
+                (problem, quantity, points, [runner.seed, k], rows),
+            )
+            for k, rows in batches
+        ]
+        shifts: list[Any] = [None] * n_shifts
+        for (k, _), part in zip(batches, runner.results(tasks), strict=True):
+            shifts[k] = part if shifts[k] is None else _combined([shifts[k], part])
+    logs, mean, variance = _combined(shifts)
+    left_out = [_combined(shifts[:k] + shifts[k + 1 :])[1:] for k in range(n_shifts)]
+    error, variance_error = np.sqrt(n_shifts - 1) * np.std(left_out, axis=0)
+    count, effective = n_points * n_shifts, float(np.exp(2 * logs[0] - logs[1]))
+    sound = effective >= _LEAST_EFFECTIVE_PER_SHIFT * n_shifts
+    if not sound:
+        warn(
+            f"About {effective:.0f} of the {count:,} points carry all the weight, so neither the "
+            "estimate nor its error can be trusted. Raise n_points, or use mcmc.",
+            WeightsWarning,
+        )
+    return RatioEstimate(
+        "QMC ratio",
+        mean[()],
+        error,
+        variance[()],
+        variance_error,
+        count,
+        count,
+        sound,
+        n_shifts - 1,
+        effective_sample_size=effective,
+        log_evidence=float(logs[0] - np.log(count)),
+    )
