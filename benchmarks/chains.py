@@ -35,9 +35,12 @@ def beside_tinyda(name, forward, size, count):
     data, noise, step = forward(np.full((1, size), 0.3))[0], 0.05, 0.3
     problem = InverseProblem(forward, Inputs.standard_normal(size), data, noise)
     time, ours = timed(partial(mcmc, problem, count, PCN(step), burn_in=0, random_state=0))
-    likelihood = tinyDA.GaussianLogLike(data, noise**2 * np.eye(len(data)))
     prior = stats.multivariate_normal(np.zeros(size), np.eye(size))
-    posterior = tinyDA.Posterior(prior, likelihood, lambda x: forward(x[None])[0])
+    model, covariance = (lambda x: forward(x[None])[0]), noise**2 * np.eye(len(data))
+    if hasattr(tinyDA, "Posterior"):
+        posterior = tinyDA.Posterior(prior, tinyDA.GaussianLogLike(data, covariance), model)
+    else:  # the last release that installs beside NumPy 2
+        posterior = tinyDA.BlackBoxLinkFactory(model, prior, tinyDA.LogLike(data, covariance))
     sample = partial(
         tinyDA.sample, posterior, tinyDA.CrankNicolson(step), count, 4, force_sequential=True
     )

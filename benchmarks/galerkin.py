@@ -7,13 +7,13 @@ from scipy.integrate import solve_ivp
 
 from benchmarks._tools import peak_megabytes, seconds, table, timed
 from emulate import StochasticGalerkin
-from emulate.inputs._chaospy import import_chaospy
+from emulate._imports import late_import
 from emulate.sampling import quasi_monte_carlo
 from simulators import Decay, Elliptic
 
 
 def with_chaospy(simulator, degree):
-    cp = import_chaospy()
+    cp = late_import("chaospy")
     joint = cp.J(*(cp.Uniform(*law.support()) for law in simulator.inputs.marginals))
     (rate, start), basis = cp.variable(2), cp.generate_expansion(degree, joint, normed=True)
     matrix, first = cp.E(-rate * cp.outer(basis, basis), joint), cp.E(start * basis, joint)

@@ -34,7 +34,7 @@ def run(options):
     return (
         f"{table(['h', 'terms', *(name.replace('_', ' ') for name in levels)], rows)}\n\n"
         f"The outflow is {multilevel.mean:.3f} ± {multilevel.standard_error:.3f}. Single-level "
-        f"pCN on level 1 gives {single['mean']:.3f} ± {np.sqrt(single['unit'] / 200_000):.3f}. With "
-        f"its autocorrelation, pCN on the finest level would cost {cost / multilevel.cost:.1f}x "
-        "as much as the multilevel run for the same error."
+        f"pCN on level 1 gives {single['mean']:.3f} ± {np.sqrt(single['unit'] / 200_000):.3f}. "
+        f"With its autocorrelation, pCN on the finest level would cost "
+        f"{cost / multilevel.cost:.1f}x as much as the multilevel run for the same error."
     )

@@ -1,5 +1,6 @@
 """Parallel loops, progress bars and blocks of bounded size."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
@@ -49,10 +50,32 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Run BLAS on one thread inside a ``with`` block.
+class _OneBlasThread:
+    """Runs BLAS on one thread inside ``with``; the last of overlapping blocks restores the count.
 
     NumPy and SciPy each bring a thread pool. A loop of small products that alternates between
     them spends its time on the two pools fighting for the cores.
     """
-    return _thread_pools().limit(limits=1, user_api="blas")
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = _thread_pools().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    """Return the context in which BLAS uses one thread."""
+    return _ONE_BLAS_THREAD

@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from benchmarks.__main__ import NAMES
 from emulate import cli
 from simulators.__main__ import main as simulate
 
@@ -57,3 +58,13 @@ def test_commands_of_a_page(page):
     assert len(lines) >= 4
     for program, arguments in lines:
         assert (cli.main if program == "emulate" else simulate)(arguments.split()) == 0
+
+
+def test_the_api_reference_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["page"]()
+    assert page == (ROOT / "docs" / "api.md").read_text(), "run python docs/build_api.py"
+
+
+def test_every_benchmark_has_its_table_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [name for name in NAMES if not re.search(f"<!-- {name} -->\n(?!<!--)", manual)] == []

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from emulate._checks import warn
+from emulate._imports import late_import
 from emulate._typing import Array
 from emulate.chaos._basis import Basis
 from emulate.chaos._polynomials import Polynomials
 from emulate.exceptions import PrecisionWarning
-from emulate.inputs._chaospy import import_chaospy
 
 
 def _monomial_matrix(family: Polynomials, shift: float, scale: float) -> Array:
@@ -57,6 +57,6 @@ def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
             PrecisionWarning,
         )
     names = tuple(f"q{j}" for j in range(len(families)))
-    return import_chaospy().polynomial_from_attributes(
+    return late_import("chaospy").polynomial_from_attributes(
         exponents, list(weights), names, retain_names=True
     )

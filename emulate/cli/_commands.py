@@ -139,8 +139,8 @@ def _json(record: Any) -> str:
 
 
 def _facts(model: Any) -> dict[str, Any]:
-    facts = {"n_terms": len(model.expansion_.basis)}
-    return facts | ({"loo_error": model.loo_error_} if hasattr(model, "loo_error_") else {})
+    names = (name for name in ("loo_error", "truncation_error") if hasattr(model, f"{name}_"))
+    return {"n_terms": len(model.expansion_.basis)} | {n: getattr(model, f"{n}_") for n in names}
 
 
 def _describe(model: Any) -> str:

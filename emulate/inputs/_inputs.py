@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from emulate._checks import check_count, check_finite, warn
+from emulate._imports import late_import
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
 from emulate.exceptions import DependentInputsWarning
-from emulate.inputs._chaospy import import_chaospy
 from emulate.inputs._convert import as_marginal, is_chaospy
 from emulate.inputs._copula import Vine, dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
@@ -189,7 +189,7 @@ def _split(marginals: Any) -> tuple[list[Any], Vine | None]:
     if is_chaospy(marginals):
         if not marginals.stochastic_dependent:
             return [marginals] if len(marginals) == 1 else list(marginals), None
-        chaospy = import_chaospy()
+        chaospy = late_import("chaospy")
         if not isinstance(marginals, chaospy.MvNormal):
             raise ValueError(
                 f"{marginals!r} is dependent and does not give its marginals; "

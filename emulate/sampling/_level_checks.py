@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulate._checks import warn
+from emulate._imports import late_import
 from emulate._typing import Array
 from emulate.exceptions import LevelsWarning
 from emulate.sampling._estimate import Level, Rate
@@ -87,8 +88,7 @@ def level_table(terms: Sequence[Term], output: int) -> tuple[Level, ...]:
 
 def fitted_rates(rows: Sequence[Level]) -> dict[str, Rate]:
     """Regress the logs of the corrections, their variances and their costs on the level."""
-    from statsmodels.regression.linear_model import OLS
-
+    regression = late_import("statsmodels.regression.linear_model").OLS
     columns = {
         "alpha": ("correction", -1),
         "beta": ("correction_variance", -1),
@@ -99,7 +99,9 @@ def fitted_rates(rows: Sequence[Level]) -> dict[str, Rate]:
         values = np.abs([getattr(row, column) for row in rows[1:]])
         levels = np.flatnonzero(values > 0)
         if len(levels) > 1:
-            fit = OLS(sign * np.log2(values[levels]), np.column_stack([levels, levels**0])).fit()
+            fit = regression(
+                sign * np.log2(values[levels]), np.column_stack([levels, levels**0])
+            ).fit()
             low, high = fit.conf_int()[0] if len(levels) > 2 else (-np.inf, np.inf)
             rates[name] = Rate(float(fit.params[0]), float(low), float(high))
     return rates

@@ -1,7 +1,6 @@
 """Quasi-random points behind the interface of a random generator."""
 
 import copy
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -40,9 +39,9 @@ class Rule:
         """Return the points ``start:stop`` in the coordinates ``first:last``."""
         if self.name == "sobol":
             engine = copy.deepcopy(_scrambled(tuple(seed), last))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a batch need not be balanced; their union is
-                points = (engine.fast_forward(start) if start else engine).random(stop - start)
+            # SciPy warns of a first draw that is not a power of two.
+            count = stop - start if start else 1 << (stop - 1).bit_length()
+            points = (engine.fast_forward(start) if start else engine).random(count)[: stop - start]
             return open_unit(points[:, first:] + 0.5 / _SOBOL_POINTS)
         shift = _shift(tuple(seed), last)[first:]
         return _components(self.lattice, first, last).points(start, stop, shift, self.tent)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from emulate._imports import late_import
 from emulate.chaos import Basis, index_set
-from emulate.inputs._chaospy import import_chaospy
 
 
 @pytest.mark.parametrize("mean_and_std", [(10, 0.1), (2e11, 1e10)])
@@ -60,7 +60,7 @@ def test_discrete_laws(law):
 
 
 def test_recurrence_matches_chaospy():
-    cp = import_chaospy()
+    cp = late_import("chaospy")
     law = cp.Beta(2, 3, -1, 1)
     x = np.linspace(-1, 1, 7)
     theirs = cp.generate_expansion(5, law, normed=True)(x).T

@@ -6,9 +6,9 @@ import pyvinecopulib as pv
 from scipy import special, stats
 
 from emulate import Expansion, Inputs
+from emulate._imports import late_import
 from emulate.chaos import Basis, index_set
 from emulate.exceptions import ExtrapolationWarning, PrecisionWarning
-from emulate.inputs._chaospy import import_chaospy
 
 
 def random_expansion(inputs, degree, shape=()):
@@ -67,7 +67,7 @@ def test_indices_of_every_order():
 
 
 def test_chaospy_agrees_on_values_and_moments():
-    cp = import_chaospy()
+    cp = late_import("chaospy")
     joint = cp.J(cp.Normal(1, 2), cp.Uniform(0, 3))
     expansion = random_expansion(Inputs(joint), 3, (2,))
     polynomial, X = expansion.to_chaospy(), expansion.inputs.sample(9, 0)

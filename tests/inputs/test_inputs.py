@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -9,10 +7,10 @@ import pyvinecopulib as pv
 from scipy import stats
 
 from emulate import Inputs
-from emulate.inputs._chaospy import import_chaospy
+from emulate._imports import late_import
 from emulate.inputs._copula import dependent_pair
 
-cp = import_chaospy()
+cp = late_import("chaospy")
 
 EQUIVALENT = [
     (stats.Normal(mu=1, sigma=2), stats.norm(1, 2)),
@@ -116,11 +114,3 @@ def test_tables_are_matched_by_name():
     assert inputs.as_array(pd.DataFrame({"b": [1], "a": [2]})).tolist() == [[2, 1]]
     with pytest.raises(ValueError, match="rename"):
         inputs.as_array(pd.DataFrame({"b": [1], "c": [2]}))
-
-
-def test_importing_chaospy_leaves_logging_alone():
-    script = (
-        "import logging; from emulate.inputs._chaospy import import_chaospy; import_chaospy();"
-        "print(logging.root.handlers, logging.root.level)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[] 30"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from emulate._imports import late_import
 from emulate._parallel import blocks
 from emulate._typing import Array
 from emulate.inputs import Marginal
@@ -14,9 +15,8 @@ from emulate.trajectories.laws._vines import CopulaLaw, fit_vine
 
 def bandwidth(values: Array) -> float:
     """Return the bandwidth that is optimal for normal data, with a robust estimate of scale."""
-    from statsmodels.nonparametric.bandwidths import bw_normal_reference
-
-    return max(float(bw_normal_reference(values)), 1e-6 * float(values.std()))
+    rule = late_import("statsmodels.nonparametric.bandwidths").bw_normal_reference
+    return max(float(rule(values)), 1e-6 * float(values.std()))
 
 
 class KDELaw(CopulaLaw):
