@@ -1,11 +1,13 @@
 """Seconds to a given error in the mean and variance fields of the affine elliptic example."""
 
+import warnings
 from functools import partial
 
 import numpy as np
 
 from benchmarks._tools import table, timed
 from emulate import SparsePCE, StochasticGalerkin
+from emulate.exceptions import PoorFitWarning
 from emulate.sampling import monte_carlo, quasi_monte_carlo
 from simulators import Elliptic
 
@@ -37,6 +39,7 @@ METHODS = {
 
 
 def run(options):
+    warnings.simplefilter("ignore", PoorFitWarning)  # the first steps are meant to be coarse
     simulator, budget = (
         Elliptic.affine_example(8, n_cells=16, output="field"),
         0.3 if options.quick else 8.0,

@@ -56,9 +56,7 @@ def entry(name, thing):
 
 
 def page():
-    parts = [
-        "# API reference\n\nMade from the docstrings. Names that are not here are private."
-    ]
+    parts = ["# API reference\n\nMade from the docstrings. Names that are not here are private."]
     for module in map(importlib.import_module, MODULES):
         names = getattr(module, "__all__", [name for name in vars(module) if name[0] != "_"])
         parts.append(f"## {module.__name__}\n\n{inspect.getdoc(module)}")

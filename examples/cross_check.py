@@ -6,7 +6,7 @@ from simulators import Elliptic, Heston, Population, StochasticBorehole, Stochas
 
 
 def emulator(simulator):
-    runs = run_design(simulator, n_trajectories=300, n_points=6)
+    runs = run_design(simulator, n_trajectories=300, n_points=8)
     return TrajectoryEmulator(simulator.inputs, latent="gaussian").fit(*runs)
 
 

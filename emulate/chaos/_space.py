@@ -19,6 +19,7 @@ from emulate.exceptions import ExtrapolationWarning
 from emulate.inputs import Inputs
 
 _ROUNDING_MARGIN = 1e-3  # of a stated range: 3.1416 is not outside [-pi, pi]
+_FAR_SCORE = 6.3  # vines clip probabilities at 1e-10, a normal score of 6.36
 _LEARNT_MARGIN = 0.5  # of a learnt range: new points often fall a little outside the old ones
 
 
@@ -42,6 +43,21 @@ class Space:
         reach = auto_degree(len(inputs)) if degree is None else degree
         space = cls(inputs, tuple(polynomials_for(law, reach) for law in inputs.marginals))
         return space.steadied() if degree is None else space
+
+    @classmethod
+    def for_design(cls, inputs: Inputs, degree: int | None, X: Array) -> "Space":
+        """Return the families that the points ``X`` can tell apart.
+
+        An input run at k levels allows degree k - 1. Higher terms would equal lower ones at
+        every run, so that no left-out run could show them wrong.
+        """
+        space = cls.build(inputs, degree)
+        space.check_range(X)
+        caps = list(space.degrees)
+        for j, column in enumerate(inputs.decouple(X).T):
+            if len(np.unique(column[: 2 * caps[j] + 2])) <= caps[j]:
+                caps[j] = min(caps[j], len(np.unique(column)) - 1)
+        return space if tuple(caps) == space.degrees else space.truncated(caps)
 
     def variants(self, degree: int | None) -> list["Space"]:
         """Return this space and, if learnt values crowd at an end, one that stretches them."""
@@ -83,6 +99,8 @@ class Space:
         for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
             low, high = law.support()
             if low <= least[j] and greatest[j] <= high:
+                if family.mapping == "normal" and self.inputs.copula is None:
+                    self._check_tails(j, np.array([least[j], greatest[j]]))
                 continue
             share = _LEARNT_MARGIN if getattr(law, "learnt", False) else _ROUNDING_MARGIN
             margin = share * (high - low) if np.isfinite(high - low) else 0.0
@@ -96,6 +114,27 @@ class Space:
             if family.mapping == "normal" or self.inputs.copula is not None:
                 raise ValueError(f"{found} The basis is undefined there; check the inputs' laws.")
             warn(f"{found} Polynomials are unreliable there.", ExtrapolationWarning)
+        if self.inputs.copula is not None:
+            self._check_dependence(X)
+
+    def _check_tails(self, j: int, extremes: Array) -> None:
+        far = extremes[np.abs(self.inputs.marginals[j].to_normal(extremes)) > _FAR_SCORE]
+        if far.size:
+            warn(
+                f"{self.inputs.names[j]!r} = {far[0]:.6g} is at the very end of its law, where "
+                "polynomials in its normal score are unreliable. If such values matter, give it "
+                "a bounded law.",
+                ExtrapolationWarning,
+            )
+
+    def _check_dependence(self, X: Array) -> None:
+        far = np.flatnonzero((np.abs(self.inputs.to_normal(X)) > _FAR_SCORE).any(axis=1))
+        if far.size:
+            warn(
+                f"{far.size} of {len(X)} points are all but impossible under the inputs' copula, "
+                f"so their values are unreliable; the first is {X[far[0]].tolist()}.",
+                ExtrapolationWarning,
+            )
 
     def standardize(self, X: Array) -> Array:
         """Return the independent standard variables at the points, shape (n_points, n_inputs)."""

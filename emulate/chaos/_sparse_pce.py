@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from emulate._checks import check_choice, check_count, check_number, warn
-from emulate._estimator import training_data
+from emulate._estimator import all_or_nothing, training_data
 from emulate.chaos._basis import Basis
 from emulate.chaos._expansion import Expansion
 from emulate.chaos._index_sets import union
@@ -88,12 +88,12 @@ class SparsePCE(ExpansionSurrogate):
         solver = check_choice("solver", self.solver, ("lars", "ols"))
         return Search(highest, lowest, tuple(sorted(q_norms)), self.max_interaction, solver)
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to runs ``X`` (n_points, n_inputs) with outputs ``y`` (n_points[, n_outputs])."""
         search = self._search()
         X, y, names = training_data(self, X, y)
-        space = Space.build(inputs_for(self.inputs, X, names), self.max_degree)
-        space.check_range(X)
+        space = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
         fits = search.fit(space, space.standardize(X), y.reshape(len(y), -1))
 
         indices, places = union([fit.indices for fit in fits])

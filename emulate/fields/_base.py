@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,10 @@ class GaussianField(ABC):
         Unless the sampler has a formula for them, the values are interpolated.
         """
         matrix = self._sites.interpolation(as_points(points, self._sites.dim))
-        return lambda normals: (matrix @ self.transform(normals).reshape(len(normals), -1).T).T
+        return partial(self._through, matrix)
+
+    def _through(self, matrix: Any, normals: Any) -> Array:
+        return (matrix @ self.transform(normals).reshape(len(normals), -1).T).T
 
 
 class GridField(GaussianField):

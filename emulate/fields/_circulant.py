@@ -75,7 +75,7 @@ class CirculantEmbedding(GridField):
             if approximate or self.error_bound <= tolerance * row.flat[0]:
                 break
             advice = f"; with {tuple(sizes)} covariances are off by up to {self.error_bound:.2g}"
-            advice += ". Raise tolerance or max_size, or pass approximate=True"
+            advice += ". Raise max_size, pass approximate=True, or use Eigendecomposition"
             # Pad the axes along which the covariance is still largest where it wraps round.
             edges = np.array([np.abs(row.take(m // 2, axis=j)).max() for j, m in enumerate(sizes)])
             grown = [fft.next_fast_len(int(_GROWTH * m) + 1) for m in sizes]

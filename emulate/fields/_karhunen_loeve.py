@@ -1,7 +1,7 @@
 """The truncated Karhunen-Loeve expansion."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -132,8 +132,10 @@ class KarhunenLoeve(GaussianField):
 
     def at(self, points: Any) -> Callable[[Any], Array]:
         X = as_points(points, self._sites.dim)
-        mean, modes = mean_at(self.mean, X), self.modes(X)
-        return lambda normals: mean + self._checked(normals) @ modes.T
+        return partial(self._series, mean_at(self.mean, X), self.modes(X))
+
+    def _series(self, mean: Array, modes: Array, normals: Any) -> Array:
+        return mean + self._checked(normals) @ modes.T
 
     def condition(self, X: Any, y: Any, noise_std: Any = 0.0, trend: str | None = None) -> Any:
         """Return the expansion, with as many terms, of the field given observations.

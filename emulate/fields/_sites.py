@@ -70,7 +70,7 @@ class Sites:
     def spacings(self, sampler: str) -> Array:
         """Return each axis' step, refusing anything but an even grid."""
         steps = [np.diff(axis) for axis in self.axes]
-        even = [len(s) and s.mean() > 0 and np.ptp(s) <= 1e-6 * s.mean() for s in steps]
+        even = [len(s) and s.mean() > 0 and np.ptp(s) <= 1e-3 * s.mean() for s in steps]
         if not even or not all(even):
             raise ValueError(
                 f"{sampler} needs a list of evenly spaced, increasing axes of two or more points; "

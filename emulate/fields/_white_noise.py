@@ -1,6 +1,7 @@
 """White noise in a finite-element basis."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class WhiteNoise(GaussianField):
 
     def at(self, points: Any) -> Callable[[Any], Array]:
         matrix = self._elements.interpolation(as_points(points, self._sites.dim))
-        return lambda normals: (matrix @ self.transform(normals).T).T
+        return partial(self._through, matrix)
 
     def coarsened(self, mesh: Any) -> "WhiteNoise":
         """Return the same noise, driven by the same normals, on a mesh that this one refines."""

@@ -1,6 +1,7 @@
 """Coupling matrices E[g psi_a psi_b], sparse and straight from the recurrences."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,9 +35,20 @@ class Coupling:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def margin(self) -> Array:
-        """Return the indices outside the basis that are one degree above one inside it."""
+    def margin(self, *data: Any) -> Array:
+        """Return the indices outside the basis that are one degree above one inside it.
+
+        The terms of any of the ``data`` that is an expansion, or a dict by index, are added.
+        """
         found = []
+        for value in data:
+            if isinstance(value, Expansion | dict):
+                own = (
+                    value.indices
+                    if isinstance(value, Expansion)
+                    else np.array(list(value), np.int16)
+                )
+                found.append(own[~np.isin(own @ self._weights, self._keys)])
         for j, cap in enumerate(self._space.degrees):
             outside = ~np.isin(self._keys + self._weights[j], self._keys) & (
                 self.indices[:, j] < cap

@@ -143,11 +143,7 @@ class StochasticGalerkin(ExpansionSurrogate):
                 basis, solution = self._raise_degree()
             else:
                 basis, solution = self._solve(self._terms_of(check_count("degree", self.degree, 0)))
-        if (
-            not adaptive
-            and solution.truncation_error > _POOR
-            and len(basis) > 1 + len(basis.inputs)
-        ):
+        if not adaptive and solution.truncation_error > _POOR and len(basis) > 1:
             warn(
                 f"The estimated truncation error is {solution.truncation_error:.2g} standard "
                 "deviations; raise the degree, and check that the problem is never singular.",

@@ -1,21 +1,21 @@
 """Solve the projected linear system, preconditioned by the mean problem (Powell and Elman 2009)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from emulate._parallel import blocks
 from emulate._typing import Array
 from emulate.exceptions import SolverError
 from emulate.galerkin._operators import KroneckerSum
 
+Map = Callable[[Array], Array]
 _KRYLOV_ENTRIES = 100_000_000
 _SLACK = 1e4  # by which the true residual may exceed the recurred one, through rounding
 
 
-def mean_solver(operator: KroneckerSum) -> Callable[[Array], Array]:
+def mean_solver(operator: KroneckerSum) -> Map:
     """Factorise the mean matrix once; return its solve for each row of a coefficient array."""
     try:
         factors = splu(operator.mean, "MMD_AT_PLUS_A" if operator.symmetric else "COLAMD")
@@ -30,54 +30,64 @@ def mean_solver(operator: KroneckerSum) -> Callable[[Array], Array]:
     return solve
 
 
+def _conjugate_gradients(
+    apply: Map, precondition: Map, right: Array, goal: float, max_iter: int
+) -> tuple[Array, int]:
+    """SciPy's stops on the plain residual, which one heavily weighted row can make look small."""
+    solution, residual = np.zeros(right.shape), right.copy()
+    direction = correction = precondition(right)
+    size, steps = np.vdot(residual, correction), 0
+    while steps < max_iter and np.linalg.norm(correction) > goal:
+        image = apply(direction)
+        length = size / np.vdot(direction, image)
+        solution += length * direction
+        residual -= length * image
+        correction, before = precondition(residual), size
+        size, steps = np.vdot(residual, correction), steps + 1
+        direction = correction + size / before * direction
+    return solution, steps
+
+
+def _gmres(
+    apply: Map, precondition: Map, right: Array, goal: float, max_iter: int
+) -> tuple[Array, int]:
+    def product(vector: Array) -> Array:
+        return precondition(apply(vector.reshape(right.shape))).ravel()
+
+    norms: list[float] = []
+    restart = min(max_iter, int(np.clip(_KRYLOV_ENTRIES // right.size, 5, 100)))
+    solution, _ = gmres(
+        LinearOperator((right.size,) * 2, product, dtype=float),
+        precondition(right).ravel(),
+        rtol=0,
+        atol=goal,
+        restart=restart,
+        maxiter=-(-max_iter // restart),
+        callback=norms.append,
+        callback_type="pr_norm",
+    )
+    return solution.reshape(right.shape), len(norms)
+
+
 def solve(
-    operator: KroneckerSum,
-    precondition: Callable[[Array], Array],
-    right: Array,
-    tolerance: float,
-    max_iter: int,
+    operator: KroneckerSum, precondition: Map, right: Array, tolerance: float, max_iter: int
 ) -> tuple[Array, int, float]:
-    """Return the coefficients, the iterations and the relative residual."""
+    """Return the coefficients, the iterations and the relative residual.
 
-    def flat(function: Callable[[Array], Array]) -> LinearOperator:
-        return LinearOperator(
-            (right.size,) * 2, lambda v: function(v.reshape(right.shape)).ravel(), dtype=float
-        )
-
-    norm, steps = np.linalg.norm(right), []
+    Residuals are measured after the mean solve, so the scaling of the equations does not matter.
+    A symmetric matrix that proves not to be definite goes on to GMRES.
+    """
+    norm, total = float(np.linalg.norm(precondition(right))), 0
     if norm == 0:
         return right, 0, 0.0
-    restart = int(
-        np.clip(_KRYLOV_ENTRIES // right.size, 5, min(max_iter, 100)) if max_iter > 5 else max_iter
-    )
-    methods: list[tuple[Any, dict[str, Any]]] = [
-        (
-            gmres,
-            {
-                "restart": restart,
-                "maxiter": -(-max_iter // restart) + 1,
-                "callback_type": "pr_norm",
-            },
-        )
-    ]
-    if operator.symmetric:  # conjugate gradients first; GMRES if the matrix is not definite
-        methods.insert(0, (cg, {"maxiter": max_iter}))
-    for method, options in methods:
+    for method in (_conjugate_gradients, _gmres)[not operator.symmetric :]:
         with np.errstate(all="ignore"):
-            found, _ = method(
-                flat(operator.apply),
-                right.ravel(),
-                rtol=tolerance,
-                M=flat(precondition),
-                callback=lambda _: steps.append(1),
-                **options,
-            )
-            residual = float(
-                np.linalg.norm(operator.apply(found.reshape(right.shape)) - right) / norm
-            )
-        if residual <= max(tolerance, min(_SLACK * tolerance, 1e-8)):
-            return found.reshape(right.shape), len(steps), residual
+            found, steps = method(operator.apply, precondition, right, tolerance * norm, max_iter)
+            residual = float(np.linalg.norm(precondition(operator.apply(found) - right))) / norm
+        total += steps
+        if residual <= max(tolerance, min(_SLACK * tolerance, 1e-7)):
+            return found, total, residual
     raise SolverError(
-        f"The solver did not converge: the residual is {residual:.2g} after {len(steps)} "
+        f"The solver did not converge: the residual is {residual:.2g} after {total} "
         "iterations. Check that the matrix is regular for all inputs, or raise max_iter."
     )

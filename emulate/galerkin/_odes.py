@@ -162,7 +162,10 @@ class LinearODE:
         final = linear_part(self.output, result.y[:, -1].reshape(shape))
         try:
             wider = self._integrate(
-                Coupling(self.inputs, np.vstack([own.indices, own.margin()])), tolerance
+                Coupling(
+                    self.inputs, np.vstack([own.indices, own.margin(self.start, self.forcing)])
+                ),
+                tolerance,
             )
         except TooLarge:
             return Solution(final, len(breaks) - 1, np.nan, np.nan, breaks, history)

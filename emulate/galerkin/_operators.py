@@ -51,13 +51,12 @@ def affine_matrices(value: Any, inputs: Inputs, name: str) -> tuple[Any, ...]:
             f"{name} must list {1 + len(inputs)} matrices, a constant one and one for each input; "
             f"got {len(value)}."
         )
-    first = as_matrix(value[0], f"{name}[0]")
-    zero = sparse.csr_array(first.shape)
-    rest = (
-        zero if m is None else as_matrix(m, f"{name}[{j}]", first.shape[0])
-        for j, m in enumerate(value[1:], 1)
+    given = [m for m in value if m is not None]
+    size = as_matrix(given[0] if given else 0.0, name).shape[0]
+    zero = sparse.csr_array((size, size))
+    return tuple(
+        zero if m is None else as_matrix(m, f"{name}[{j}]", size) for j, m in enumerate(value)
     )
-    return (first, *rest)
 
 
 def check_same_inputs(expansion: Expansion, inputs: Inputs, name: str) -> None:
@@ -72,7 +71,7 @@ def random_vector(value: Any, size: int, inputs: Inputs, name: str) -> Array | E
         check_same_inputs(value, inputs, name)
         shape, valid = value.shape, value._columns.shape[1] == size
     else:
-        value = np.asarray(value, dtype=float)
+        value = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
         shape = value.shape
         value = np.full((1, size), value) if not shape else value
         valid = value.size in (size, (1 + len(inputs)) * size) and (

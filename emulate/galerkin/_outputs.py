@@ -60,10 +60,11 @@ def relative_error(squared_error: float, coefficients: Array) -> float:
     return float(np.sqrt(squared_error / scale)) if scale else float(squared_error > 0)
 
 
-def project(function: Callable[[Array, Array], Any], solution: Expansion) -> Array:
-    """Return the coefficients of function(X, u(X)), by a Gauss rule or else by least squares.
+def project(function: Callable[[Array, Array], Any], solution: Expansion) -> tuple[Array, float]:
+    """Return the coefficients of function(X, u(X)), and the relative size of what they miss.
 
-    Only the expansion is evaluated; the equations are not solved again.
+    A Gauss rule is used, or else least squares. Only the expansion is evaluated;
+    the equations are not solved again.
     """
     basis = solution.basis
     X, weights = _rule(basis)
@@ -73,8 +74,10 @@ def project(function: Callable[[Array, Array], Any], solution: Expansion) -> Arr
     y = np.concatenate(values)
     check_finite("The problem's output", y, X)
     roots = np.sqrt(weights)[:, None]
-    fitted = linalg.lstsq(basis(X) * roots, y.reshape(len(y), -1) * roots, lapack_driver="gelsy")[0]
-    return fitted.reshape(len(basis), *y.shape[1:])
+    design, target = basis(X) * roots, y.reshape(len(y), -1) * roots
+    fitted = linalg.lstsq(design, target, lapack_driver="gelsy")[0]
+    error = relative_error(float(np.sum((design @ fitted - target) ** 2)), fitted)
+    return fitted.reshape(len(basis), *y.shape[1:]), error
 
 
 def _rule(basis: Basis) -> tuple[Array, Array]:
@@ -83,7 +86,7 @@ def _rule(basis: Basis) -> tuple[Array, Array]:
             f"An output that is not linear is limited to {_MAX_FITTED_TERMS:,} terms; got "
             f"{len(basis):,}. Lower the degree."
         )
-    degrees = basis.indices.max(axis=0) + 1
+    degrees = basis.indices.max(axis=0) + 3
     if np.prod(degrees + 1.0) > _MAX_GAUSS_POINTS:
         count = 1 << max(11, (4 * len(basis)).bit_length())
         return basis.inputs.sample(count, 0, "sobol"), np.full(count, 1 / count)

@@ -27,6 +27,7 @@ _MAX_MARGIN = 200_000
 
 
 class _System(ABC):
+    matrices: Any
     rhs: Any
     inputs: Any
     output: Any
@@ -55,7 +56,7 @@ class _System(ABC):
 
     def _solve(self, own: Coupling, tolerance: float, max_iter: int) -> Solution:
         """Solve, and estimate the error by one mean solve of the residual on the next terms."""
-        count, margin = len(own), own.margin()
+        count, margin = len(own), own.margin(self.rhs, self.matrices)
         known = len(margin) <= _MAX_MARGIN
         wider = Coupling(self.inputs, np.vstack([own.indices, margin])) if known else own
         whole = self._operator(wider, int(own.indices.sum(axis=1).max()))
@@ -74,7 +75,8 @@ class _System(ABC):
         coefficients = linear_part(self.output, u)
         error = relative_error(squares, coefficients) if known else np.nan
         if callable(self.output):
-            coefficients = project(self.output, Expansion(own.basis, u))
+            coefficients, missed = project(self.output, Expansion(own.basis, u))
+            error = float(np.hypot(error, missed))
         coefficients[0] += self.offset
         return Solution(coefficients, n_iter, residual, error)
 

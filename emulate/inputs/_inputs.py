@@ -11,7 +11,7 @@ from emulate._checks import check_count, check_finite, warn
 from emulate._imports import late_import
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
-from emulate.exceptions import DependentInputsWarning
+from emulate.exceptions import DependentInputsWarning, EmulateWarning
 from emulate.inputs._convert import as_marginal, is_chaospy
 from emulate.inputs._copula import Vine, dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
@@ -172,6 +172,8 @@ class Inputs:
                     f"{name} has the columns {list(columns)} but the inputs are {self.names}; "
                     "rename the columns, or pass an array to match them by position."
                 )
+            elif all(isinstance(column, str) for column in X.columns):
+                _warn_of_positions(list(columns), self.names)
         X = np.asarray(X, dtype=float)
         if X.ndim != 2 or X.shape[1] != len(self):
             raise ValueError(
@@ -211,6 +213,14 @@ def _multivariate_normal(mean: Array, covariance: Array) -> tuple[list[Any], Vin
     return laws, None if independent else Vine.gaussian(correlation)
 
 
+def _warn_of_positions(columns: list[str], names: list[str]) -> None:
+    warn(
+        f"The columns {columns} have none of the inputs' names {names}, so they are matched by "
+        "position. Rename them, or pass an array.",
+        EmulateWarning,
+    )
+
+
 def inputs_for(inputs: Any, X: Array, names: list[str] | None) -> Inputs:
     """Return an estimator's inputs, in the order and with the names of the columns of ``X``."""
     if inputs is None:
@@ -230,6 +240,8 @@ def inputs_for(inputs: Any, X: Array, names: list[str] | None) -> Inputs:
                 "give the columns those names, in that order."
             )
         inputs.marginals = tuple(inputs.marginals[inputs.names.index(name)] for name in names)
+    elif inputs._named:
+        _warn_of_positions(names, inputs.names)
     inputs.names, inputs._named = list(names), True
     return inputs
 

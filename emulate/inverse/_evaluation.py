@@ -96,6 +96,12 @@ class Target:
         self._problem, self._tape, self.prior = problem, tape, prior or problem.prior
         self._workers, self.n_evaluations = effective_n_jobs(n_jobs), 0
         self._reweighted = not self.prior._same_law(problem.prior)
+        for own, fine in zip(problem.prior.marginals, self.prior.marginals, strict=True):
+            if own.support()[0] > fine.support()[0] or own.support()[1] < fine.support()[1]:
+                raise ValueError(
+                    f"The coarse prior {own!r} does not cover the fine one, {fine!r}, so the "
+                    "chains could never reach part of the posterior; widen it."
+                )
 
     def _shared_out(self, X: Array) -> Array:
         if min(self._workers, len(X)) == 1:

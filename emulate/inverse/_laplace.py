@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Function = Callable[[Array], Array]
-_STEP = 1e-5
+_STEPS = (1e-5, 1e-3, 3e-2)
 _STARTS = 32
-_REACH = 7.5
+_COPULA_REACH = 6.0  # pyvinecopulib keeps probabilities 1e-10 from 0 and 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,17 +61,34 @@ class Laplace:
         return f"Laplace\n{self.to_frame().to_string(float_format='{:.5g}'.format, max_rows=20)}"
 
 
-def jacobian(function: Function, z: Array) -> Array:
+def _differences(function: Function, z: Array, steps: Array) -> Array:
+    values = function(np.vstack([z + steps, z - steps])).reshape(2, len(steps), -1)
+    return (values[0] - values[1]) / (2 * np.linalg.norm(steps, axis=1, keepdims=True))
+
+
+def jacobian(function: Function, z: Array, step: float = _STEPS[0]) -> Array:
     """Return central differences of a vectorised function, shape (n_outputs, len(z))."""
-    steps = _STEP * np.eye(len(z))
-    values = function(np.vstack([z + steps, z - steps])).reshape(2, len(z), -1)
-    return (values[0] - values[1]).T / (2 * _STEP)
+    return _differences(function, z, step * np.eye(len(z))).T
+
+
+def difference_step(function: Function, z: Array) -> float:
+    """Return the step whose slopes agree best with those of a longer one.
+
+    A model that rounds its output, or computes in single precision, needs a long step.
+    """
+    direction = np.random.default_rng(0).standard_normal(len(z))
+    lengths = np.outer(_STEPS, [1, 2.7]).reshape(-1, 1)
+    slopes = _differences(function, z, lengths * direction / np.linalg.norm(direction))
+    short, long = slopes[::2], slopes[1::2]
+    sizes = np.linalg.norm(long, axis=1)
+    gaps = np.linalg.norm(short - long, axis=1) / np.where(sizes > 0, sizes, 1) + (sizes == 0)
+    return _STEPS[int(np.argmin(np.maximum(gaps, 1e-7)))]
 
 
 def normal_mode(
     prior: Inputs, residuals: Function, start: Array | None = None
-) -> tuple[Array, bool]:
-    """Minimise |residuals(z)|^2 + |z|^2; return the point and whether the search converged."""
+) -> tuple[Array, float, bool]:
+    """Minimise |residuals(z)|^2 + |z|^2; return the point, the difference step and success."""
     if any(law.discrete for law in prior.marginals):
         raise ValueError(
             "A prior with discrete or learnt marginals has no derivatives; sample it by mcmc with "
@@ -83,15 +100,16 @@ def normal_mode(
             [np.zeros(size), np.random.default_rng(0).standard_normal((_STARTS, size))]
         )
         start = tried[np.argmin(np.sum(residuals(tried) ** 2, axis=1) + np.sum(tried**2, axis=1))]
+    step = difference_step(residuals, start)
     result = optimize.least_squares(
         lambda z: np.concatenate([residuals(z[None])[0], z]),
         start,
-        lambda z: np.vstack([jacobian(residuals, z), np.eye(size)]),
+        lambda z: np.vstack([jacobian(residuals, z, step), np.eye(size)]),
         ftol=1e-12,
         xtol=1e-12,
         max_nfev=200,
     )
-    return result.x, bool(result.success)
+    return result.x, step, bool(result.success)
 
 
 def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
@@ -104,25 +122,26 @@ def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
         return 0.5 * np.sum(residuals(z) ** 2, axis=1) - prior.logpdf(prior.from_normal(z))
 
     def root_at(z: Array) -> Array:
-        slopes = jacobian(residuals, z)
+        slopes = jacobian(residuals, z, step)
         return np.linalg.inv(np.linalg.cholesky(slopes.T @ slopes + np.eye(len(z)))).T
 
-    z, converged = normal_mode(prior, residuals, start)
+    z, step, converged = normal_mode(prior, residuals, start)
     root = root_at(z)
     if prior.copula is not None or any(
         getattr(law, "family", "") != "norm" for law in prior.marginals
     ):
         # A mode moves under a nonlinear map, so it is sought again, in whitened steps.
         def shifted(steps: Array, centre: Array = z, scales: Array = root) -> Array:
-            return energy(np.clip(centre + steps @ scales.T, -_REACH, _REACH))
+            return np.minimum(energy(centre + steps @ scales.T), 1e100)
 
         result = optimize.minimize(
-            lambda w: shifted(w[None])[0], 0 * z, jac=lambda w: jacobian(shifted, w)[0], tol=1e-7
+            lambda w: shifted(w[None])[0],
+            0 * z,
+            jac=lambda w: jacobian(shifted, w, 10 * step)[0],
+            tol=1e-7,
         )
-        z, converged = (
-            np.clip(z + root @ result.x, -_REACH, _REACH),
-            bool(np.abs(result.jac).max() < 1e-2),
-        )
+        z, converged = z + root @ result.x, bool(np.abs(result.jac).max() < 0.05)
+        converged = converged and (prior.copula is None or bool(np.abs(z).max() < _COPULA_REACH))
         root = root_at(z)
     if not converged:
         warn("The search for the mode did not converge; try another start.", NotConvergedWarning)

@@ -28,6 +28,7 @@ _TIMES_PER_CHAIN = 10  # a chain this many autocorrelation times long can measur
 _MAX_PILOT_GROWTH = 64
 _LEAST_LASTING = 4.0  # rejections come in runs, at states that the lower level finds rare
 _BAD_R_HAT = 1.2
+_LEAST_ACCEPTANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -281,6 +282,13 @@ def multilevel_mcmc(
                 and spent() < goal.max_cost
             ):
                 advance(term, term.length // 2)
+            while (
+                not level
+                and term.length < 16 * first
+                and not np.ptp(term.values, axis=(0, 1, 2)).all()
+                and spent() < goal.max_cost
+            ):
+                advance(term, term.length)  # a quantity that has not varied may be a rare event
             terms.append(term)
         converged = _allocate(terms, goal, spent, advance)
     return _estimate(terms, shape, goal, spent(), converged)
@@ -306,8 +314,11 @@ def _estimate(
     error = np.sqrt(np.sum([term.squared_error() for term in terms], axis=0))
     variance_error = np.sqrt(np.sum([_squared_error(series) for series in squares], axis=0))
     rows = tuple(term.row(int(np.argmax(error / goal.rmse))) for term in terms)
-    worst = int(np.argmax([row.r_hat for row in rows]))
-    if rows[worst].r_hat > _BAD_R_HAT:
+    faults = [
+        max(row.r_hat / _BAD_R_HAT, _LEAST_ACCEPTANCE / max(row.acceptance, 1e-9)) for row in rows
+    ]
+    worst = int(np.argmax(faults))
+    if faults[worst] > 1:
         converged = False
         warn(
             f"The chains of level {worst} have not mixed: R-hat is {rows[worst].r_hat:.3g}, and "

@@ -110,9 +110,9 @@ class LikelihoodInformed(_Tuned):
 
     def prepare(self, prior: Inputs, residuals: Callable[[Array], Array]) -> None:
         """Find the mode and the informed directions."""
-        self._mode = normal_mode(prior, residuals)[0]
+        self._mode, step, _ = normal_mode(prior, residuals)
         _, singular, directions = np.linalg.svd(
-            jacobian(residuals, self._mode), full_matrices=False
+            jacobian(residuals, self._mode, step), full_matrices=False
         )
         self._directions, self._sharpness = (
             directions[singular > 0.1],

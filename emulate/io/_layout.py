@@ -144,7 +144,7 @@ def detect(
             cells = ["", *cells]  # R writes no name above its row names
         start = number + 1
         for number, below in rows[place + 1 :]:  # rows without any number there give units
-            if _is_run(below):
+            if _is_run(below, numeric):
                 break
             start = number + 1
     else:
@@ -167,10 +167,11 @@ def detect(
     return Layout(delimiter, names, start, header, tuple(numeric), tuple(marks))
 
 
-def _is_run(cells: list[str]) -> bool:
-    return any(map(is_number, cells)) or (
-        all(map(is_missing, cells)) and set(cells) - {"-", ""} != set()
-    )
+def _is_run(cells: list[str], numeric: list[bool]) -> bool:
+    """Tell a run, which may have failed, from a row of units."""
+    values = {cell for cell, is_numeric in zip(cells, numeric, strict=False) if is_numeric}
+    failed = all(map(is_missing, values)) and bool(values - {"-", ""})
+    return failed or any(map(is_number, cells))
 
 
 def _find_longer_header(rows: list[tuple[int, list[str]]], width: int) -> int | None:

@@ -18,6 +18,8 @@ from emulate.io._text import fold
 _COUNTER_NAMES = re.compile(
     r"(row|run)[ _]?(names?|numbers?|id|no)?|index|id|no\.?|#|column 1|unnamed: 0"
 )
+_AXIS_NAMES = re.compile(r"[txyz]|time|(hour|day|week|month|year)s?")
+_NO_LABEL = ("NaN", "nan", "<NA>", "#N/A")  # "NA" may be a real label
 _QUANTITY = re.compile(r"[+-]?[$€£]\s?[\d.,]+|[+-]?[\d.,]+(\s?[%$€£°]\w?|\s[a-zA-Zµ/]{1,5})")
 
 
@@ -63,8 +65,15 @@ def _counts_rows(name: str, values: Array, by_name_only: bool) -> bool:
     """Tell whether a column is 1, 2, 3, ..., or distinct integers under a name like 'index'."""
     if _COUNTER_NAMES.fullmatch(fold(name)) and not fold(name).startswith("column"):
         return bool((values == np.round(values)).all() and len(np.unique(values)) == len(values))
+    if _AXIS_NAMES.fullmatch(fold(name)):
+        return False
     stepping = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
     return bool(stepping and (not by_name_only or name == "column 1"))
+
+
+def _is_axis(values: Array) -> bool:
+    steps = np.diff(values[~np.isnan(values)])
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _sort_columns(
@@ -82,7 +91,7 @@ def _sort_columns(
                 "with a unit; remove the unit, or choose the columns (--features)."
             )
         else:
-            left_out[name] = "empty" if table.looks_numeric(name) else "text"
+            left_out[name] = "text" if table.is_text(first, name) else "empty"
     return numeric, left_out
 
 
@@ -142,6 +151,8 @@ def read_runs(
     )
     for name in list(others):
         spare = len(others) > (0 if features else 1) + wide
+        if wide and not features and spare and name == others[0]:
+            spare = _is_axis(frame[others[1]].to_numpy())
         if spare and _counts_rows(name, frame[name].to_numpy(), by_name_only=wide):
             others.remove(name)
             left_out[name] = "row numbers"
@@ -159,7 +170,9 @@ def read_runs(
         y = pd.DataFrame({targets[0]: frame[curves].to_numpy().T.ravel()}, X.index)
         groups = pd.Series(np.repeat(np.array(curves, dtype=object), len(frame)), X.index)
     else:
-        X, y, groups = frame[inputs], frame[targets], frame[trajectory] if trajectory else None
+        X, y, groups = frame[inputs], frame[targets], None
+        if trajectory:
+            groups = frame[trajectory].mask(frame[trajectory].isin(_NO_LABEL))
     gaps = pd.concat([part.isna() for part in (X, y, groups) if part is not None], axis=1)
     failed = gaps.to_numpy().any(axis=1)
     if failed.any() and (failed.all() or not drop_failed):

@@ -4,7 +4,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, filterfalse, islice
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,9 @@ _SNIFFED_RECORDS = 300
 _CHUNK_CELLS = 250_000
 _MAX_COLUMNS = 100_000
 _TOTAL = re.compile(
-    r'[\s,;"]*(grand )?(totals?|sum|summe|average):?"? *[,;\t ] *"?[-+\d,;\t]', re.I
+    r'[\s,;"]*(grand )?(totals?|sum|summe|average|mean|median|std\.?( ?dev\.?)?|stdev|variance)'
+    r':?"? *[,;\t ] *"?[-+.\d,;\t]',
+    re.I,
 )
 _RULE = re.compile(r"[\s|+:]*[-=]{3,}[-=\s|+:]*")
 
@@ -76,21 +78,32 @@ class Table:
             raise TableError(f"{self.path} has {problem} {name!r}; its columns are {shown}.")
         return matches[0]
 
+    def _check_order(self, number: int, cells: list[str]) -> None:
+        if cells != self.names and sorted(cells) == sorted(self.names):
+            raise TableError(
+                f"{self.path}, row {number}: a second header has the columns in another order; "
+                "give all parts of the file the same."
+            )
+
     def _body(self) -> Iterator[Record]:
         """Yield the records that are runs, cut to the table's width."""
         layout, width = self._layout, len(self.names)
         delimiter, spaced = layout.delimiter, layout.delimiter == SPACES
         filler, notes, disabled, totals = delimiter + ' \t"', [], [], []
+        header_starts = tuple(self.names[:20])
         for number, line in self._source.records():
             if number < layout.start or line == layout.header or not line.strip(filler):
                 continue
             if line.lstrip().startswith(COMMENT_MARKS) and layout.is_comment(line):
+                self._check_order(number, split(line.lstrip().lstrip("#%!/"), delimiter))
                 cells = split(line, delimiter)
                 disabled += [number] * (len(cells) == width > 1 and is_number(cells[-1]))
                 continue
             if _TOTAL.match(line):
                 totals.append(number)
                 continue
+            if line.lstrip('" ').startswith(header_starts):
+                self._check_order(number, split(line, delimiter))
             if spaced:
                 line = line.replace("\t", " ").strip()
             count = len(line.split()) if spaced else line.count(delimiter) + 1
@@ -140,9 +153,12 @@ class Table:
         if not found:
             raise TableError(f"{self.path} has a header but no rows.")
 
-    def looks_numeric(self, name: str) -> bool:
-        """Tell whether most of a column's first cells are numbers."""
-        return self._layout.numeric[self._places[name]]
+    def is_text(self, cells: pd.DataFrame, name: str) -> bool:
+        """Tell whether most of a column's first entries, in the first chunk, are not numbers."""
+        if not self._layout.numeric[self._places[name]]:
+            return True
+        entries = list(islice(filterfalse(is_missing, cells[name].to_numpy()), 50))
+        return not any(map(is_number, entries)) and bool(entries)
 
     def numbers(self, cells: pd.DataFrame, name: str) -> Array:
         """Return a column of a chunk as floats, with NaN for empty cells and failed runs."""
@@ -178,7 +194,7 @@ class Table:
 
     def has_numbers(self, cells: pd.DataFrame, name: str) -> bool:
         """Tell whether a column is neither text nor empty."""
-        return self.looks_numeric(name) and not all(map(is_missing, cells[name].to_numpy()))
+        return not self.is_text(cells, name) and not all(map(is_missing, cells[name].to_numpy()))
 
 
 def read_table(
@@ -198,12 +214,14 @@ def read_table(
     """
     table = Table(path, text, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet)
     kept = {table.find(name) for name in text}
+    chunks = table.chunks()
+    first = next(chunks)
     readers = {
-        n: table.numbers if table.looks_numeric(n) and n not in kept else table.labels
+        n: table.labels if n in kept or table.is_text(first, n) else table.numbers
         for n in table.names
     }
     parts = (
         pd.DataFrame({name: read(cells, name) for name, read in readers.items()}, cells.index)
-        for cells in table.chunks()
+        for cells in chain([first], chunks)
     )
     return pd.concat(parts)

@@ -56,7 +56,8 @@ def encode(root: Any, kinds: dict[str, Kind], arrays: dict[str, Array]) -> Any:
         if type(value) not in names:
             raise TypeError(
                 f"The model holds a {type(value).__name__}, a custom object that cannot be saved "
-                "without its code. Use one of the library's own in its place, or use pickle."
+                "without its code. If it labels trajectories, give groups as text; otherwise use "
+                "one of the library's own in its place, or use pickle."
             )
         fields = kinds[names[type(value)]].fields(value)
         return {"kind": names[type(value)], **{key: walk(item) for key, item in fields.items()}}

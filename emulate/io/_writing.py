@@ -10,12 +10,15 @@ from emulate._files import FilePath, atomic_write
 from emulate._parallel import blocks
 from emulate._typing import Array
 
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".npy", ".npz", ".gz", ".zip")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
 def open_csv(path: FilePath | None, header: Sequence[str]) -> Iterator[IO[Any]]:
     """Start a table in a file, atomically, or on standard output."""
+    if str(path).lower().endswith(_OTHER_FORMATS):
+        raise ValueError(f"The output is CSV, which {path} would belie; name it .csv.")
     if len(set(header)) < len(header):
         raise ValueError(f"The output would have two columns of one name: {list(header)}.")
     output = nullcontext(sys.stdout) if path in (None, "-") else atomic_write(path or "", text=True)

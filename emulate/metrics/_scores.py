@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from emulate._checks import check_finite
+from emulate._estimator import final_step, matched_targets
 from emulate._parallel import blocks
+from emulate.chaos._surrogate import ExpansionSurrogate
 
 _SCORER_SAMPLES = 1000
 
@@ -47,15 +49,10 @@ def crps_scorer(estimator: Any, X: Any, y: Any) -> float:
 
     The emulator may be the last step of a pipeline, or the best estimator of a search.
     """
-    while not hasattr(estimator, "sample"):
-        if hasattr(estimator, "steps"):
-            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-            estimator = estimator[-1]
-        elif hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        else:
-            raise TypeError(f"crps_scorer needs an estimator with sample(X); got {estimator!r}.")
-    y, total = np.asarray(y, dtype=float), 0.0
+    estimator, X = final_step(estimator, X)
+    if not hasattr(estimator, "sample") or isinstance(estimator, ExpansionSurrogate):
+        raise TypeError(f"crps_scorer needs a stochastic model with sample(X); got {estimator!r}.")
+    y, total = matched_targets(estimator, y), 0.0
     for rows in blocks(len(y), y[0].size * _SCORER_SAMPLES):
         points = X.iloc[rows] if hasattr(X, "iloc") else X[rows]
         total += crps(y[rows], estimator.sample(points, _SCORER_SAMPLES, 0)) * len(y[rows])

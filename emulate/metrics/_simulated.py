@@ -36,10 +36,11 @@ def _mean_crps(truth: Array, samples: Array) -> float:
 
 
 def simulated_errors(
-    model: Any, simulator: Any, X: Array, n_samples: int, rng: np.random.Generator
+    model: Any, X_model: Any, simulator: Any, X: Array, n_samples: int, rng: np.random.Generator
 ) -> dict[str, float]:
     """Return the errors, and their floors: the errors between two resamples of the simulator."""
-    truth, samples = (trajectories_of(source, X, n_samples, rng) for source in (simulator, model))
+    truth = trajectories_of(simulator, X, n_samples, rng)
+    samples = trajectories_of(model, X_model, n_samples, rng)
     if truth.shape != samples.shape:
         raise ValueError(
             f"The simulator gives trajectories of shape {truth.shape} but the model gives "

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from emulate._checks import check_count, check_finite, check_number
+from emulate._estimator import final_step, matched_targets
+from emulate._imports import late_import
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
 from emulate.chaos._surrogate import ExpansionSurrogate
@@ -37,7 +39,7 @@ def validate(
 
     Parameters
     ----------
-    model : fitted emulator, or simulator
+    model : fitted emulator, a pipeline or a search that ends in one, or a simulator
     reference : simulator, or the points of held-out runs
         A simulator has ``sample(X, n_samples, random_state)`` or is a function ``f(X, seed)``.
         It is run ``n_points * n_samples`` times.
@@ -69,35 +71,53 @@ def validate(
         reference, y, groups = reference
     if threshold is not None:
         threshold = check_number("threshold", threshold, ends="[)")
+    simulated = y is None
+    if simulated:
+        X = _comparison_points(model, reference, X, n_points, rng)
+        model, points = _as_model_takes(model, reference, X)
+    else:
+        model, points = final_step(model, X if reference is None else reference)
+        y = matched_targets(model, y)
     if isinstance(model, ExpansionSurrogate):
-        if y is None and callable(reference):
-            X = (
-                model.inputs_.sample(n_points, rng, "lhs")
-                if X is None
-                else model.inputs_.as_array(X)
-            )
-            reference, y = X, reference(X)
-        return _fit_errors(model.predict(X if reference is None else reference), y, threshold)
+        return _fit_errors(model.predict(points), reference(X) if simulated else y, threshold)
     n_trained = len(model.groups_) if hasattr(model, "groups_") else np.inf
-    if y is not None:
-        runs = _held_out_runs(model, X if reference is None else reference, y, groups)
-        n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
-        errors = held_out_errors(model, runs, n_samples, rng)
-        distinct = len(np.unique(runs.X, axis=0))
-        return Validation._of(errors, (len(runs), distinct), n_trained, threshold)
+    if simulated:
+        errors = simulated_errors(model, points, reference, X, n_samples, rng)
+        return Validation._of(errors, (n_samples, len(X)), n_trained, threshold)
+    runs = _held_out_runs(model, points, y, groups)
+    n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
+    errors = held_out_errors(model, runs, n_samples, rng)
+    return Validation._of(errors, (len(runs), len(np.unique(runs.X, axis=0))), n_trained, threshold)
+
+
+def _comparison_points(
+    model: Any, simulator: Any, X: Any, n_points: int, rng: np.random.Generator
+) -> Array:
+    """Return the points at which to run the simulator, with its columns in its order."""
     if not (
-        callable(reference) or (hasattr(reference, "sample") and not hasattr(reference, "iloc"))
+        callable(simulator) or (hasattr(simulator, "sample") and not hasattr(simulator, "iloc"))
     ):
         raise TypeError(
             "Call validate(model, simulator), or validate(model, X, y, groups) for held-out runs; "
-            f"got a {type(reference).__name__} and no y."
+            f"got a {type(simulator).__name__} and no y."
         )
-    inputs = _inputs(reference, model)
+    inputs = _inputs(simulator, getattr(model, "best_estimator_", model))
     if X is None:
         X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
-    X = inputs.as_array(X)
-    errors = simulated_errors(model, reference, X, n_samples, rng)
-    return Validation._of(errors, (n_samples, len(X)), n_trained, threshold)
+    return inputs.as_array(X)
+
+
+def _as_model_takes(model: Any, simulator: Any, X: Array) -> tuple[Any, Array]:
+    """Return the model proper and the simulator's points as it takes them, matched by name."""
+    names, points = _inputs(simulator, getattr(model, "best_estimator_", model)).names, X
+    columns = list(getattr(model, "feature_names_in_", ()))
+    wanted = columns or getattr(getattr(model, "inputs_", None), "names", names)
+    if set(wanted) == set(names):
+        points = X[:, [names.index(name) for name in wanted]]
+    if columns:
+        points = late_import("pandas").DataFrame(points, columns=columns)
+    model, points = final_step(model, points)
+    return model, np.asarray(points)
 
 
 def _fit_errors(predicted: Array, y: Any, threshold: float | None) -> FitErrors:

@@ -1,11 +1,14 @@
 """Finished batches on disk, so that a killed run resumes."""
 
+import contextlib
 import dataclasses
+import dis
 import functools
 import hashlib
 import io
 import json
 import sqlite3
+import types
 from typing import Any
 
 import numpy as np
@@ -35,11 +38,30 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
+def _captured(function: types.FunctionType) -> list[Any]:
+    """Return the parameters that a function holds as defaults or in its closure.
+
+    Counters and switches are not parameters, so of a named function only real numbers count.
+    """
+    kinds = (float, int, np.number, np.ndarray) if function.__name__ == "<lambda>" else (float,)
+    rebound = {op.argval for op in dis.get_instructions(function) if op.opname == "STORE_DEREF"}
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    values = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    for name, cell in cells:
+        with contextlib.suppress(ValueError):  # a variable that is not yet assigned
+            values += [] if name in rebound else [cell.cell_contents]
+    return [
+        v
+        for v in values
+        if isinstance(v, kinds) or hasattr(v, "inputs") or hasattr(v, "expansion_")
+    ]
+
+
 def describe(thing: Any, depth: int = 0) -> Any:
     """Return what identifies a setting or a simulator, in a form that outlasts the process.
 
     Functions and objects count by name, so that one may be repaired between runs. Frozen
-    dataclasses and partial functions add their values, and lambdas their code.
+    dataclasses, partial functions and closures add their values, and lambdas their code.
     """
     if isinstance(thing, np.generic):
         thing = thing.item()
@@ -48,22 +70,26 @@ def describe(thing: Any, depth: int = 0) -> Any:
     if isinstance(thing, float):
         return f"{thing:.12g}"
     if isinstance(thing, np.ndarray):
-        return _digest(
-            thing.shape, thing.astype(np.float32 if thing.dtype.kind == "f" else str).tobytes()
-        )
+        if thing.dtype.kind != "f":
+            return _digest(thing.tolist())
+        fractions, exponents = np.frexp(thing)  # the last digits may differ between machines
+        return _digest(thing.shape, np.ldexp(np.round(fractions, 11), exponents).tobytes())
     if isinstance(thing, list | tuple):
         return [describe(item, depth + 1) for item in thing]
     if isinstance(thing, Inputs):
-        return describe(thing.sample(4, 0))
+        return _digest(describe(thing.marginals), getattr(thing._vine, "text", None))
     if isinstance(thing, functools.partial):
         return describe([thing.func, thing.args, sorted(thing.keywords.items())], depth)
     if hasattr(thing, "__self__") and hasattr(thing, "__func__"):
         return [describe(thing.__self__, depth + 1), thing.__name__]
     name = getattr(thing, "__qualname__", type(thing).__qualname__)
-    if name.endswith("<lambda>"):
-        code = thing.__code__
-        constants = [describe(constant, depth + 1) for constant in code.co_consts]
-        return ["lambda", _digest(code.co_code, code.co_names, constants)]
+    if isinstance(thing, types.FunctionType):
+        code, values = thing.__code__, describe(_captured(thing), depth + 1)
+        if not name.endswith("<lambda>"):
+            return [name, values] if values else name
+        return ["lambda", _digest(code.co_code, code.co_names, describe(code.co_consts), values)]
+    if hasattr(thing, "expansion_"):  # a fitted surrogate
+        return [name, describe(thing.expansion_, depth + 1)]
     frozen = getattr(getattr(thing, "__dataclass_params__", None), "frozen", False)
     if dataclasses.is_dataclass(thing) and frozen and depth < 8:
         values = [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init]

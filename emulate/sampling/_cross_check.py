@@ -156,7 +156,11 @@ def cross_check(
     rounding = 1e-9 * np.abs(pilot).max(axis=0) + 1e-12 * np.abs(pilot).max() * (
         np.ptp(pilot, axis=0) == 0
     )
-    goal = Goal.of(None, precision * pilot.std(axis=0) + rounding + 1e-150, None)
+    goal = Goal.of(
+        None,
+        np.where(np.ptp(pilot, axis=0) > rounding, precision * pilot.std(axis=0), np.inf),
+        None,
+    )
 
     found = []
     for rule, n_shifts in ((None, 1), (make_rule("lattice", False), 16)):

@@ -13,6 +13,7 @@ from emulate.sampling._terms import Term
 
 _HIGH_KURTOSIS = 100.0
 _SHRINKING = 0.8
+_UNSURE = 0.2  # kurtosis over count: about the squared relative error of a variance
 
 
 def decay(values: Array, noise: Array | float = 0.0) -> float:
@@ -44,7 +45,13 @@ def remaining_bias(corrections: Array, scale: Array, errors: Array | float = 0.0
 
 
 def shrinking(terms: Sequence[Term], rmse: Array) -> bool:
-    """Tell whether the last correction is negligible, or clearly smaller than those before it."""
+    """Tell whether the last correction is negligible, or clearly smaller than those before it.
+
+    One whose variance rests on a few samples, as with a rare event, gets the benefit of the doubt.
+    """
+    last = terms[-1].pooled
+    if np.any(last.central(4, 0) > _UNSURE * last.count * last.central(2, 0) ** 2):
+        return True
     squares = [np.max((t.mean**2 + t.pooled.central(2, 0)) / rmse**2) for t in terms[1:][-4:]]
     return bool(squares[-1] < 0.01 or squares[-1] < _SHRINKING**2 * max(squares))
 

@@ -52,6 +52,8 @@ class _Hierarchy:
             check_choice("cost", self.cost, ("measured",))
             return None
         if self.cost is not None:
+            if not callable(self.cost):
+                raise TypeError(f"cost must be a function of the level; got {self.cost!r}.")
             return check_number(f"cost({level})", self.cost(level))
         if hasattr(self.levels, "cost"):  # a simulator gives the cost of one run; a sample has two
             return float(self.levels.cost(level) + (self.levels.cost(level - 1) if level else 0))
@@ -79,6 +81,11 @@ class _Hierarchy:
                 break
             length //= 2
         term.extend(self.runner, length)
+        if n_samples is None:
+            most, outputs = self.left / (3 * term.unit_cost), np.isfinite(self.goal.rmse)
+            if level >= _FIRST_LEVELS:  # only where the level below has shown rare corrections
+                most, outputs = min(most, self.terms[-1].count), ~self.terms[-1].unvaried
+            term.look_longer(self.runner, most, outputs)
         self.terms.append(term)
         return True
 
@@ -258,7 +265,7 @@ def multilevel_quasi_monte_carlo(
 
     ``levels`` is as for `multilevel_monte_carlo`. Its ``rng`` serves ``random``, ``uniform``,
     ``standard_normal`` and ``normal`` from successive coordinates of the lattice, for any size
-    that starts or ends with n; so draw what matters most first. Other draws are pseudo-random.
+    with an axis of length n; so draw what matters most first. Other draws are pseudo-random.
     The remaining arguments are those of `multilevel_monte_carlo` and `quasi_monte_carlo`.
     """
     levels, goal = _check_levels(levels), Goal.of(None, rmse, max_cost)

@@ -67,13 +67,7 @@ def refine_random(term: Term, goal: Goal, runner: Runner) -> bool:
     """Sample independently until the goal or the cap; return whether the goal was met."""
     most = max(2.0, np.floor(goal.max_cost))
     term.extend(runner, int(min(goal.n_samples or PILOT, most)))
-    # An output that has not varied yet may be a rare event, so it gets a longer look.
-    while (
-        goal.n_samples is None
-        and term.count < min(most, 64 * PILOT)
-        and not term.mean_variance.any()
-    ):
-        term.extend(runner, int(min(4 * term.count, most)))
+    term.look_longer(runner, most, np.isfinite(goal.rmse))
     while (excess := goal.excess(term.mean_variance)) > 1 or term.count < (goal.n_samples or 0):
         if term.count >= most:
             return goal.capped()
@@ -84,6 +78,7 @@ def refine_random(term: Term, goal: Goal, runner: Runner) -> bool:
 def refine_quasi(term: Term, goal: Goal, runner: Runner) -> bool:
     """Double a quasi-random term until the goal or the cap; return whether the goal was met."""
     term.extend(runner, first_length(term, goal))
+    term.look_longer(runner, goal.max_cost, np.isfinite(goal.rmse))
     while (excess := goal.excess(term.mean_variance)) > 1 or term.count < (goal.n_samples or 0):
         if 2 * term.count > goal.max_cost:
             return goal.capped()

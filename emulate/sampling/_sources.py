@@ -15,6 +15,8 @@ Source = Callable[[int, np.random.Generator], tuple[Array, Array | None]]
 
 def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) -> Array:
     """Return a batch's outputs as floats, refusing a wrong shape, NaN and infinity."""
+    if np.iscomplexobj(values):
+        raise TypeError(f"{what} is complex; return its real and imaginary parts as two outputs.")
     values = np.asarray(values, dtype=float)
     if values.shape[:1] != (count,):
         raise ValueError(
@@ -22,6 +24,8 @@ def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) 
             f"{values.shape}. The function is to be vectorised."
         )
     check_finite(what, values, X, unit="runs of a batch")
+    if values.size and max(values.max(), -values.min()) > 1e70:
+        raise ValueError(f"{what} exceeds 1e70, where its fourth moment overflows; rescale it.")
     return values
 
 

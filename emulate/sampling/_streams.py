@@ -63,11 +63,15 @@ def _components(lattice: Lattice | None, first: int, last: int) -> Lattice:
     return Lattice(whole.generating_vector[first:], whole.n_points)
 
 
+class AmbiguousDraw(BaseException):
+    """A size has the number of samples on two axes; the batch is to be run in other portions."""
+
+
 class QuasiGenerator(np.random.Generator):
     """Serves each draw of n rows from the next coordinates of n quasi-random points.
 
     That holds for ``random``, ``uniform``, ``standard_normal`` and ``normal`` with a size that
-    starts or ends with n. Any other draw is pseudo-random, which is still unbiased.
+    has an axis of length n. Any other draw is pseudo-random, which is still unbiased.
     """
 
     def __init__(self, rule: Rule, seed: list[int], start: int, stop: int) -> None:
@@ -79,11 +83,18 @@ class QuasiGenerator(np.random.Generator):
             () if size is None else tuple(np.ravel(size)),
             self._range[1] - self._range[0],
         )
-        if out is not None or count not in shape[:1] + shape[-1:] or 0 in shape:
+        if out is not None or count not in shape or 0 in shape:
             return super().random(size, dtype, out)
+        if count > 1 and shape.count(count) > 1:
+            raise AmbiguousDraw
         first, self._used = self._used, self._used + int(np.prod(shape)) // count
         points = self._rule.points(self._seed, *self._range, first, self._used)
-        return (points if shape[0] == count else points.T).reshape(shape).astype(dtype, copy=False)
+        axis = shape.index(count)
+        points = points.reshape(count, *shape[:axis], *shape[axis + 1 :])
+        return np.moveaxis(points, 0, axis).astype(dtype, copy=False)
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return [np.random.Generator(bits) for bits in self.bit_generator.spawn(n_children)]
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         if size is None or out is not None:

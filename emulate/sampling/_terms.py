@@ -12,24 +12,32 @@ from emulate._typing import Array
 from emulate.sampling._moments import Moments
 from emulate.sampling._runner import Runner, Task
 from emulate.sampling._sources import Source
-from emulate.sampling._streams import QuasiGenerator, Rule
+from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule
 
 _BATCHES_PER_ROUND = 16
 _LEAST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 1024, 2**14
 _BATCH_ENTRIES = 2**20
 _TASKS_AT_ONCE = 2048
+_TRUSTED_TIES = 2**16
+LONGER_LOOK = 2**14
+
+
+def _outputs(source: Source, rule: Rule | None, seed: list[int], start: int, stop: int) -> Any:
+    if rule is None:
+        return source(stop - start, np.random.default_rng([*seed, 1 + start]))
+    try:
+        return source(stop - start, QuasiGenerator(rule, seed, start, stop))
+    except AmbiguousDraw:
+        cut = start + (stop - start + 1) // 3  # not in half, which is often another axis' length
+        parts = (_outputs(source, rule, seed, *ends) for ends in ((start, cut), (cut, stop)))
+        return [None if a is None else np.concatenate([a, b]) for a, b in zip(*parts, strict=True)]
 
 
 def _run_batch(
     source: Source, rule: Rule | None, seed: list[int], start: int, stop: int
 ) -> tuple[Any, ...]:
-    rng = (
-        np.random.default_rng([*seed, 1 + start])
-        if rule is None
-        else QuasiGenerator(rule, seed, start, stop)
-    )
     clock = time.perf_counter()
-    outputs = source(stop - start, rng)
+    outputs = _outputs(source, rule, seed, start, stop)
     seconds = time.perf_counter() - clock
     moments = Moments.of(*outputs)
     return moments.means, moments.sums, np.array(seconds)
@@ -159,7 +167,24 @@ class Term:
         """The squared standard error of ``mean``."""
         if self.rule is None:
             return self.pooled.central(2, 0) / self.count
-        return np.maximum(self._scatter, self._least_variance)
+        # Randomisations of a step function tie, though each is off by up to one point's weight.
+        variance, scatter = self.pooled.central(2, 0), self._scatter
+        tied = (scatter <= 1e-24 * variance) & (self.length < _TRUSTED_TIES)
+        least = np.where(tied, 4 * variance / (self.length * self.count), self._least_variance)
+        return np.maximum(scatter, least)
+
+    @property
+    def unvaried(self) -> Array:
+        """Which outputs have been constant so far, up to rounding."""
+        return self.pooled.central(2, 0) <= (1e-14 * np.abs(self.pooled.means).max(axis=0)) ** 2
+
+    def look_longer(self, runner: Runner, most: float, outputs: Any = True) -> None:
+        """Take up to ``most`` samples while any of those outputs is constant: it may be rare."""
+        while (self.unvaried & outputs).any() and 2 * self.count <= min(most, LONGER_LOOK):
+            if self.rule is None:
+                self.extend(runner, 2 * self.length)
+            else:
+                self.double(runner)
 
     @property
     def _scatter(self) -> Array:

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from emulate._checks import check_choice, check_count, check_finite, check_number, warn
-from emulate._estimator import training_data
+from emulate._estimator import all_or_nothing, matched_targets, training_data
 from emulate._parallel import one_blas_thread
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
@@ -120,6 +120,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
     def _rng(self) -> np.random.Generator:
         return as_generator(0 if self.random_state is None else self.random_state)
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to runs ``X`` (n_runs, n_inputs) with outputs ``y`` (n_runs[, n_outputs]).
 
@@ -132,8 +133,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         rng = self._rng()
         X, y, names = training_data(self, X, y)
         runs, labels, places = sorted_runs(X, y, np.arange(len(X)) if groups is None else groups)
-        space = Space.build(inputs_for(self.inputs, X, names), degree)
-        space.check_range(X)
+        space = Space.for_design(inputs_for(self.inputs, X, names), degree, X)
         with one_blas_thread():
             if groups is None:
                 warn(
@@ -150,6 +150,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
                     space, runs, method, degree, share, self.n_jobs, self.progress
                 )
             self._training = Training.of(model, runs, method, self.latent, share, rng)
+        self._training.warn_if_overspread()
         self._process, self._seen = self._training.process, None
         self._output_shape, self._places, self.groups_ = y.shape[1:], places, labels
         name = getattr(groups, "name", None)
@@ -195,7 +196,9 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         The fitted latent law is conditioned, not a Gaussian stand-in. With several outputs, NaN
         marks one that was not observed. Conditioning again adds to the runs already seen.
         """
-        X, y = self._points(X_seen), np.asarray(y_seen, dtype=float)
+        X, y = self._points(X_seen), matched_targets(self, y_seen)
+        if not len(X):
+            raise ValueError("X_seen is empty; give at least one run.")
         if y.shape[:1] != (len(X),) or y[0].size != self._process.n_outputs:
             raise ValueError(
                 f"y_seen must have shape {(len(X), *self._output_shape)}; got {y.shape}."

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from emulate._checks import check_count
-from emulate._estimator import query_points, training_data
+from emulate._estimator import all_or_nothing, query_points, training_data
 from emulate._random import as_generator
 from emulate._typing import Array, Seed
 from emulate.chaos import Expansion
@@ -39,14 +39,14 @@ class PCEKDE(RegressorMixin, BaseEstimator):
         self.max_degree = max_degree
         self.n_jobs = n_jobs
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any, groups: Any) -> Self:
         """Fit a sparse expansion to each trajectory."""
         if self.max_degree is not None:
             check_count("max_degree", self.max_degree, 0)
         X, y, names = training_data(self, X, y)
         runs, _, places = sorted_runs(X, y, groups)
-        space = Space.build(inputs_for(self.inputs, X, names), self.max_degree)
-        space.check_range(X)
+        space = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
         fits = fit_trajectories(space, runs, self.max_degree, self.n_jobs, progress=False)
         fits.warn_if_poor()
         coefficients = np.moveaxis(fits.coefficients[places], 0, -1).reshape(

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from emulate._checks import warn
 from emulate._parallel import one_blas_thread
 from emulate._random import draw_seed
 from emulate._typing import Array
 from emulate.chaos._space import Space
+from emulate.exceptions import PoorFitWarning
 from emulate.trajectories._held_out import LeftOut, folds, noise_factor
 from emulate.trajectories._imputation import impute
 from emulate.trajectories._karhunen_loeve import (
@@ -28,6 +30,8 @@ from emulate.trajectories.pooled._fit import PooledFit, fit_pooled
 
 _LEAST_RUNS_ALONE = 20
 _TYPICAL_POINTS = 32
+_LEAST_FOR_RANGE = 10  # trajectories
+_CHECKED_POINTS = 20_000
 
 
 def fit_factors(
@@ -118,6 +122,21 @@ class Training:
         ]
         shapes = shapes.reshape(shapes.shape[0] * shapes.shape[1], process.n_modes)
         return shapes[np.random.default_rng(0).permutation(len(shapes))[: 2 * _TYPICAL_POINTS]]
+
+    def warn_if_overspread(self) -> None:
+        """Warn of a deviation above half the outputs' range, which no law on that range has."""
+        if len(self.runs) < _LEAST_FOR_RANGE:
+            return
+        X = self.runs.X[:: 1 + len(self.runs.X) // _CHECKED_POINTS]
+        deviation = np.sqrt(self.process.variance(X, False).max(axis=0))
+        extent = np.ptp(self.runs.y, axis=0)
+        for output in np.flatnonzero((deviation > 0.6 * extent) & (extent > 0))[:1]:
+            warn(
+                f"The fitted deviation reaches {deviation[output]:.3g}, although all the runs lie "
+                f"within {extent[output]:.3g} of each other: the polynomials swing, as they do "
+                "when trajectories jump. Lower max_degree, or give each trajectory more runs.",
+                PoorFitWarning,
+            )
 
     def with_latent(self, latent: Any, rng: np.random.Generator) -> "Training":
         """Return the same fit with another latent law."""

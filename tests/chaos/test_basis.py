@@ -33,6 +33,7 @@ def test_hermite_is_orthonormal_at_any_scale(mean_and_std):
     ],
     ids=lambda law: law.dist.name,
 )
+@pytest.mark.filterwarnings("ignore:.*very end of its law")  # the integral goes that far
 def test_continuous_laws_against_adaptive_quadrature(law):
     basis = Basis([law], index_set(1, 5))
 

@@ -135,7 +135,10 @@ def test_truncation_by_variance_takes_the_fewest_terms(sampler):
 def test_values_elsewhere_and_pickling(sampler):
     field = pickle.loads(pickle.dumps(sampler(Matern(0.3), LINE)))
     normals = field.inputs.sample(2, 0)
-    np.testing.assert_allclose(field.at(LINE[0][3:6])(normals), field.transform(normals)[:, 3:6])
+    np.testing.assert_allclose(
+        pickle.loads(pickle.dumps(field.at(LINE[0][3:6])))(normals),
+        field.transform(normals)[:, 3:6],
+    )
     with pytest.raises(ValueError, match="outside"):
         field.at([1.5])
 

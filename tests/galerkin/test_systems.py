@@ -146,3 +146,18 @@ def test_failures_are_clear():
         AffineSystem([np.eye(2)] * 2, [1, 1], MIXED)
     with pytest.raises(ValueError, match=r"rhs must have shape \(2,\)"):
         AffineSystem([np.eye(2)] * 3, [1, 1, 1], MIXED)
+
+
+def test_a_penalty_row_does_not_end_the_iteration():
+    matrices = [[[1e12, -1, 0], [-1, 2, -1], [0, -1, 2]], np.diag([0, 1, 1])]
+    model = StochasticGalerkin(AffineSystem(matrices, [1e12, 1, 1], [stats.uniform()]), 10).fit()
+    exact = np.linalg.solve(matrices[0] + 0.3 * matrices[1], [1e12, 1, 1])
+    np.testing.assert_allclose(model.predict([[0.3]])[0], exact, rtol=1e-7)
+
+
+def test_the_automatic_degree_sees_the_output_and_the_data():
+    normal = [stats.norm()]
+    squared = AffineSystem([1, None], [[0], [1]], normal, output=lambda _, u: u[:, 0] ** 2)
+    assert StochasticGalerkin(squared).fit().variance_ == pytest.approx(2)
+    odd = AffineSystem([1, 0], Expansion(Basis(normal, [[1], [3]]), [1, 6**0.5]), normal)
+    assert StochasticGalerkin(odd).fit().variance_ == pytest.approx([7])

@@ -7,7 +7,7 @@ from scipy import integrate, signal, stats
 from statsmodels.tsa.stattools import acf
 
 from emulate import Inputs, SparsePCE, StochasticGalerkin
-from emulate.exceptions import NotConvergedWarning, WeightsWarning
+from emulate.exceptions import NotConvergedWarning, PoorFitWarning, WeightsWarning
 from emulate.galerkin import AffineSystem
 from emulate.inverse import (
     PCN,
@@ -166,7 +166,8 @@ def test_a_poor_surrogate_leaves_the_posterior_exact(kind):
     X = inputs.sample(10, 0)
     surrogate = SparsePCE(inputs, 1).fit(X, 1 / (1 + X[:, 0]))
     if kind == "galerkin":
-        surrogate = StochasticGalerkin(AffineSystem([1.0, 1.0], 1.0, inputs), 1).fit()
+        with pytest.warns(PoorFitWarning):
+            surrogate = StochasticGalerkin(AffineSystem([1.0, 1.0], 1.0, inputs), 1).fit()
     chains = mcmc(
         InverseProblem(lambda X: 1 / (1 + X), inputs, [0.5], 0.1),
         600,
@@ -218,3 +219,20 @@ def test_diagnostics_on_an_autoregression():
     assert split_r_hat(series) < 1.01
     assert split_r_hat(series + np.arange(4)[:, None, None]) > 1.1
     assert split_r_hat(series + np.linspace(0, 6, 200_000)[:, None]) > 1.1
+
+
+def test_a_mode_far_out_in_the_prior():
+    problem = InverseProblem(lambda X: X, [stats.norm(), stats.uniform()], [10, 0.5], 0.01)
+    np.testing.assert_allclose(problem.map_estimate().point, [10 / 1.0001, 0.5], atol=1e-5)
+
+
+@pytest.mark.parametrize("forward", [lambda X: (X + 300).astype("f4") - 300, lambda X: X.round(4)])
+def test_the_mode_of_a_model_that_rounds(forward):
+    estimate = InverseProblem(forward, [stats.norm()], [2.0], 1.0).map_estimate()
+    np.testing.assert_allclose([estimate.point, estimate.std], [[1], [0.5**0.5]], atol=0.01)
+
+
+def test_a_coarse_prior_must_cover_the_fine_one():
+    problems = [InverseProblem(np.sin, [stats.uniform(0, width)], [0], 1.0) for width in (1, 2)]
+    with pytest.raises(ValueError, match="does not cover"):
+        multilevel_mcmc(problems, np.sin)

@@ -130,3 +130,23 @@ def test_a_control_variate_removes_the_surrogates_bias(learnt):
     assert result.mean == pytest.approx(exact.mean, abs=4 * result.standard_error)
     assert result.variance == pytest.approx(exact.variance, abs=4 * result.variance_error)
     assert result.standard_error < 0.1 * np.sqrt(exact.variance / 400)
+
+
+@pytest.mark.parametrize("method", [monte_carlo, quasi_monte_carlo])
+def test_an_output_that_has_not_varied_yet_is_not_taken_as_constant(method):
+    result = method(
+        lambda X: np.c_[X, 0.1 + (X > 3)], [stats.norm()], rmse=[0.1, 2e-4], random_state=0
+    )
+    assert result.mean[1] == pytest.approx(0.1 + stats.norm.sf(3), abs=8e-4)
+    assert result.standard_error[1] > 1e-6
+
+
+@pytest.mark.parametrize("rule", ["lattice", "sobol"])
+def test_shifts_that_tie_on_a_step_function_do_not_end_the_run(rule):
+    results = [
+        quasi_monte_carlo(
+            lambda X: X < 0.251, [stats.uniform()], rmse=5e-5, rule=rule, random_state=s
+        )
+        for s in range(10)
+    ]
+    assert np.sqrt(np.mean([(result.mean - 0.251) ** 2 for result in results])) < 1e-4

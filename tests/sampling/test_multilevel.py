@@ -103,3 +103,25 @@ def test_given_and_measured_costs():
     assert given.rates["gamma"].value == pytest.approx(np.log2(3))
     measured = multilevel_monte_carlo(geometric_brownian_motion, 0.02, "measured", 0)
     assert measured.mean == pytest.approx(GBM_MEAN, abs=0.08)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_the_samples_may_lie_along_any_axis_of_a_draw(axis):
+    def levels(level, n, rng):
+        size = [2 ** (level + 1), 1]
+        size.insert(axis, n)
+        steps = np.moveaxis(rng.standard_normal(size), axis, 0).reshape(n, -1)
+        return (steps.sum(axis=1) ** 2 / steps.shape[1] * (1 + 4.0**-k) for k in (level, level - 1))
+
+    result = multilevel_quasi_monte_carlo(lambda *a: tuple(levels(*a)), 0.02, random_state=0)
+    assert result.mean == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::emulate.exceptions.LevelsWarning")
+def test_a_small_probability():
+    def levels(level, n, rng):
+        x = rng.standard_normal(n)
+        return x + 0.1 / 2**level > 2.5, x + 0.2 / 2**level > 2.5
+
+    means = np.array([multilevel_monte_carlo(levels, 2e-4, random_state=s).mean for s in range(10)])
+    assert np.sqrt(np.mean((means - 0.0062097) ** 2)) < 4e-4

@@ -147,3 +147,18 @@ def test_a_dask_cluster_whose_worker_dies(tmp_path):
                 found = JOBS[job](dying, checkpoint=tmp_path / f"{job}.sqlite")
             np.testing.assert_equal(found, JOBS[job](plain))
             assert dying.calls >= plain.calls + (job == "design")
+
+
+def test_a_sweep_over_one_checkpoint_is_refused(tmp_path):
+    def scaled(factor):
+        return lambda X: factor * X
+
+    pairs = [
+        ((np.abs, [stats.bernoulli(0.1)]), (np.abs, [stats.bernoulli(0.3)])),
+        ((np.abs, [stats.norm(1e9)]), (np.abs, [stats.norm(1e9 + 10)])),
+        ((scaled(1), UNIT), (scaled(100), UNIT)),
+    ]
+    for number, (first, second) in enumerate(pairs):
+        monte_carlo(*first, 9, checkpoint=tmp_path / str(number))
+        with pytest.raises(ValueError, match="another problem"):
+            monte_carlo(*second, 9, checkpoint=tmp_path / str(number))

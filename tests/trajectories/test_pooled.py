@@ -47,12 +47,12 @@ def test_a_handful_of_runs_matches_the_oracle(simulator, n_points):
 
 
 def test_variance_does_not_shrink_with_the_scores():
-    X, y, groups = run_design(noisy_line, LINE, 3000, 3, "random")
+    X, y, groups = run_design(noisy_line, LINE, 9000, 3, "random")
     with pytest.warns(FewPointsWarning):
         model = TrajectoryEmulator(LINE).fit(X, y, groups)
     assert model.n_modes_ == 2
     assert model.scores_.var(axis=0).max() < 0.8
-    # Each variance has a standard error below 4% here.
+    # Each variance, even that read from quantiles, has a standard error below 4% here.
     assert model.noise_variance_ == pytest.approx(1, rel=0.1)
     for include_noise in (False, True):
         variance = 1 + GRID[:, 0] ** 2 + include_noise

@@ -94,7 +94,7 @@ class PooledFit:
         if rank >= typical or (rank >= max(1, typical - 2) and not resolved(state, 0.05)):
             warn(
                 f"The data shows {rank} or more modes, but a typical trajectory has only "
-                f"{typical:g} values. Means and variances stand; covariances and the shapes of new "
+                f"{typical:g} values. Covariances and the shapes of new "
                 f"trajectories are uncertain. Give each at least {2 * rank + 1}.",
                 FewPointsWarning,
             )
