@@ -117,7 +117,8 @@ def sort_indices(indices: Array) -> Array:
 
 def union(index_sets: Sequence[Array]) -> tuple[Array, list[Array]]:
     """Return the sorted union of index sets, and where each set's rows stand in it."""
-    merged, places = np.unique(np.concatenate(index_sets), axis=0, return_inverse=True)
-    order = index_order(merged)
+    stacked = np.concatenate(index_sets)
+    order = index_order(stacked)
+    fresh = np.concatenate([[True], np.diff(stacked[order], axis=0).any(axis=1)])
     ends = np.cumsum([len(indices) for indices in index_sets])[:-1]
-    return merged[order], np.split(np.argsort(order)[places.ravel()], ends)
+    return stacked[order[fresh]], np.split((np.cumsum(fresh) - 1)[np.argsort(order)], ends)
