@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from emulate._checks import warn
+from emulate._parallel import blocks
 from emulate._typing import Array
 from emulate.chaos import _kernels as kernels
 from emulate.chaos._polynomials import (
@@ -128,7 +129,10 @@ class Space:
             )
 
     def _check_dependence(self, X: Array) -> None:
-        far = np.flatnonzero((np.abs(self.inputs.to_normal(X)) > _FAR_SCORE).any(axis=1))
+        ruled_out = np.empty(len(X), dtype=bool)
+        for rows in blocks(len(X), X.shape[1]):
+            ruled_out[rows] = (np.abs(self.inputs.to_normal(X[rows])) > _FAR_SCORE).any(axis=1)
+        far = np.flatnonzero(ruled_out)
         if far.size:
             warn(
                 f"{far.size} of {len(X)} points are all but impossible under the inputs' copula, "

@@ -34,6 +34,11 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def split_comment(line: str, delimiter: str) -> list[str]:
+    """Return the cells that follow a comment's mark."""
+    return split(line.lstrip().lstrip("".join(COMMENT_MARKS)), delimiter)
+
+
 @dataclass(frozen=True)
 class Layout:
     """How to read the records from number ``start`` on.
@@ -149,7 +154,7 @@ def detect(
             start = number + 1
     else:
         for number, line in records:  # NumPy writes its header as a comment
-            commented = split(line.lstrip().lstrip("#%!/"), delimiter)
+            commented = split_comment(line, delimiter)
             if (
                 number < start
                 and len(commented) == width

@@ -13,7 +13,7 @@ from emulate._checks import check_choice, warn
 from emulate._files import FilePath
 from emulate._typing import Array
 from emulate.exceptions import TableError, TableWarning
-from emulate.io._layout import COMMENT_MARKS, SPACES, Record, detect, split
+from emulate.io._layout import COMMENT_MARKS, SPACES, Record, detect, split, split_comment
 from emulate.io._numbers import is_missing, is_number, marks_shown, to_floats
 from emulate.io._text import Source, fold, tidy
 
@@ -95,7 +95,7 @@ class Table:
             if number < layout.start or line == layout.header or not line.strip(filler):
                 continue
             if line.lstrip().startswith(COMMENT_MARKS) and layout.is_comment(line):
-                self._check_order(number, split(line.lstrip().lstrip("#%!/"), delimiter))
+                self._check_order(number, split_comment(line, delimiter))
                 cells = split(line, delimiter)
                 disabled += [number] * (len(cells) == width > 1 and is_number(cells[-1]))
                 continue

@@ -48,7 +48,7 @@ def validate(
         counts as a trajectory, and the covariance error concerns variances only.
     X : array, optional
         The points of comparison. Against a simulator they default to a Latin hypercube of
-        ``n_points``.
+        ``n_points`` from its inputs, or from the model's if it states none.
     n_samples : int
         Trajectories drawn from each side.
     threshold : float, optional
@@ -73,8 +73,11 @@ def validate(
         threshold = check_number("threshold", threshold, ends="[)")
     simulated = y is None
     if simulated:
-        X = _comparison_points(model, reference, X, n_points, rng)
-        model, points = _as_model_takes(model, reference, X)
+        inputs = _simulator_inputs(reference, model)
+        if X is None:
+            X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
+        X = inputs.as_array(X)
+        model, points = _as_model_takes(model, X, inputs.names)
     else:
         model, points = final_step(model, X if reference is None else reference)
         y = matched_targets(model, y)
@@ -90,10 +93,8 @@ def validate(
     return Validation._of(errors, (len(runs), len(np.unique(runs.X, axis=0))), n_trained, threshold)
 
 
-def _comparison_points(
-    model: Any, simulator: Any, X: Any, n_points: int, rng: np.random.Generator
-) -> Array:
-    """Return the points at which to run the simulator, with its columns in its order."""
+def _simulator_inputs(simulator: Any, model: Any) -> Inputs:
+    """Return the simulator's inputs, or the model's if it states none."""
     if not (
         callable(simulator) or (hasattr(simulator, "sample") and not hasattr(simulator, "iloc"))
     ):
@@ -101,19 +102,14 @@ def _comparison_points(
             "Call validate(model, simulator), or validate(model, X, y, groups) for held-out runs; "
             f"got a {type(simulator).__name__} and no y."
         )
-    inputs = _inputs(simulator, getattr(model, "best_estimator_", model))
-    if X is None:
-        X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
-    return inputs.as_array(X)
+    return _inputs(simulator, getattr(model, "best_estimator_", model))
 
 
-def _as_model_takes(model: Any, simulator: Any, X: Array) -> tuple[Any, Array]:
+def _as_model_takes(model: Any, X: Array, names: list[str]) -> tuple[Any, Array]:
     """Return the model proper and the simulator's points as it takes them, matched by name."""
-    names, points = _inputs(simulator, getattr(model, "best_estimator_", model)).names, X
     columns = list(getattr(model, "feature_names_in_", ()))
     wanted = columns or getattr(getattr(model, "inputs_", None), "names", names)
-    if set(wanted) == set(names):
-        points = X[:, [names.index(name) for name in wanted]]
+    points = X[:, [names.index(name) for name in wanted]] if set(wanted) == set(names) else X
     if columns:
         points = late_import("pandas").DataFrame(points, columns=columns)
     model, points = final_step(model, points)
@@ -143,8 +139,8 @@ def _inputs(*sources: Any) -> Inputs:
     raise ValueError("The inputs are unknown: fit the model, or give the simulator an .inputs.")
 
 
-def _held_out_runs(model: Any, X: Any, y: Any, groups: Any) -> Runs:
-    X, y = _inputs(model).as_array(X), np.asarray(y, dtype=float)
+def _held_out_runs(model: Any, X: Any, y: Array, groups: Any) -> Runs:
+    X = _inputs(model).as_array(X)
     expected = np.shape(model.sample(X[:1], 1, 0))[1:-1]
     if y.shape[:1] != (len(X),) or y[0].size != np.prod(expected):
         raise ValueError(f"y must have shape {(len(X), *expected)}; got {y.shape}.")
