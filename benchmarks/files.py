@@ -11,7 +11,7 @@ from benchmarks._tools import peak_megabytes, seconds, table
 from emulate import TrajectoryEmulator, run_design, save
 from emulate.cli import main
 from emulate.io import read_runs
-from emulate.io._writing import write_table
+from emulate.io.tables._writing import write_table
 from simulators import StochasticIshigami
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 MODULES = [
+    *(f"emulate.{name}" for name in ("core", "adapters", "running")),
     *(
         f"emulate.{name}"
         for name in ("inputs", "chaos", "trajectories", "galerkin", "metrics", "plots")
@@ -57,10 +58,13 @@ def entry(name, thing):
 
 def page():
     parts = ["# API reference\n\nMade from the docstrings. Names that are not here are private."]
+    shown = []
     for module in map(importlib.import_module, MODULES):
         names = getattr(module, "__all__", [name for name in vars(module) if name[0] != "_"])
         parts.append(f"## {module.__name__}\n\n{inspect.getdoc(module)}")
-        parts += [entry(name, getattr(module, name)) for name in names]
+        things = {name: getattr(module, name) for name in names}
+        parts += [entry(name, thing) for name, thing in things.items() if thing not in shown]
+        shown += things.values()
     return "\n\n".join(parts) + "\n"
 
 

@@ -7,11 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emulate.adapters import as_surrogate
     from emulate.chaos import Expansion, SparsePCE
+    from emulate.core import StochasticSurrogate, Surrogate
     from emulate.galerkin import StochasticGalerkin
     from emulate.inputs import Inputs
     from emulate.io import load, save
-    from emulate.sampling import run_design
+    from emulate.running import run_design
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
 __version__ = "0.1.0"
@@ -20,7 +22,10 @@ __all__ = [
     "Inputs",
     "SparsePCE",
     "StochasticGalerkin",
+    "StochasticSurrogate",
+    "Surrogate",
     "TrajectoryEmulator",
+    "as_surrogate",
     "load",
     "run_design",
     "save",
@@ -32,13 +37,16 @@ _HOMES = {
     "Inputs": "inputs",
     "SparsePCE": "chaos",
     "StochasticGalerkin": "galerkin",
+    "StochasticSurrogate": "core",
+    "Surrogate": "core",
     "TrajectoryEmulator": "trajectories",
+    "as_surrogate": "adapters",
     "load": "io",
-    "run_design": "sampling",
+    "run_design": "running",
     "save": "io",
     "stack_trajectories": "trajectories",
 }
-_SUBPACKAGES = {*_HOMES.values(), "exceptions", "fields", "inverse", "metrics", "plots"}
+_SUBPACKAGES = {*_HOMES.values(), "exceptions", "fields", "inverse", "metrics", "plots", "sampling"}
 
 
 def __getattr__(name: str) -> Any:

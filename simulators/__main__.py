@@ -6,9 +6,8 @@ from typing import Any
 
 import simulators
 from emulate import run_design
-from emulate.cli._parser import add_design_options
-from emulate.cli._reporting import Parser, guarded
-from emulate.io._writing import write_table
+from emulate.cli import Parser, add_design_options, guarded
+from emulate.io.tables import write_table
 
 # The command's name for each simulator, how to make it, and the names of its outputs.
 SIMULATORS: dict[str, tuple[Callable[[], Any], list[str]]] = {

@@ -1,15 +1,11 @@
 """What the stochastic simulators share."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.inputs import Inputs
-from emulate.inputs._marginals import Named
+from emulate.core import Array, Data, Seed, as_generator, check_count
+from emulate.inputs import Inputs, Named
 
 
 def uniform(low: float, high: float) -> Named:
@@ -32,11 +28,11 @@ class StochasticSimulator(ABC):
     def trajectories(self, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
         """Return new trajectories at checked points. What is drawn must not depend on ``X``."""
 
-    def sample(self, X: Any, n_samples: int = 1, random_state: Seed = None) -> Array:
+    def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Return independent trajectories at the points, shape (n_points, n_samples)."""
         n_samples = check_count("n_samples", n_samples)
         return self.trajectories(self.inputs.as_array(X), n_samples, as_generator(random_state))
 
-    def __call__(self, X: Any, seed: Seed) -> Array:
+    def __call__(self, X: Data, seed: Seed) -> Array:
         """Return the trajectory of ``seed`` at the points, shape (n_points,)."""
         return self.sample(X, 1, seed)[..., 0]

@@ -1,13 +1,11 @@
 """Water flow through a borehole between two aquifers (Harper and Gupta 1983)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from emulate._typing import Array
-from emulate.inputs import Inputs
-from emulate.inputs._marginals import Named
+from emulate.core import Array, Data
+from emulate.inputs import Inputs, Named
 from simulators._base import StochasticSimulator, uniform
 
 _VISIBLE = {
@@ -42,7 +40,7 @@ class Borehole:
         """The law of the eight inputs."""
         return _ALL_INPUTS
 
-    def __call__(self, X: Any) -> Array:
+    def __call__(self, X: Data) -> Array:
         columns = _ALL_INPUTS.as_array(X).T
         return _flow(columns[:3], columns[3:])
 

@@ -2,12 +2,11 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_number
-from emulate._typing import Array
+from emulate.core import Array, check_number
 from emulate.galerkin import LinearODE
 from emulate.inputs import Inputs
 from simulators._base import uniform
@@ -68,11 +67,11 @@ class Decay(SteppedODE):
             np.exp(-self.rate * times) * np.sinc(1j * _ROOT3 * self.rate_std * times / np.pi).real
         )
 
-    def mean(self, times: Any = None) -> Array:
+    def mean(self, times: ArrayLike | None = None) -> Array:
         """Return the exact mean, by default at ``end_time``."""
         return self.start * self._mean_decay(np.asarray(self.end_time if times is None else times))
 
-    def variance(self, times: Any = None) -> Array:
+    def variance(self, times: ArrayLike | None = None) -> Array:
         """Return the exact variance, by default at ``end_time``."""
         times = np.asarray(self.end_time if times is None else times)
         return (self.start**2 + self.start_std**2) * self._mean_decay(2 * times) - self.mean(

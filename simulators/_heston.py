@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count
-from emulate._compile import compiled
-from emulate._parallel import blocks
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, blocks, check_count, compiled
 from emulate.inputs import Inputs
 from simulators._base import StochasticSimulator, uniform
 from simulators._levels import LevelledSimulator
 
-_COARSEST_STEPS = 4
+_COARSEST_STEPS = 4  # with fewer, level 0 is too unlike level 1 to save anything
 _INPUTS = Inputs(
     {
         "mu": uniform(0.0, 0.1),

@@ -1,18 +1,16 @@
 """The Ishigami function, with fixed and with hidden parameters."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from emulate._typing import Array
-from emulate.inputs import Inputs
-from emulate.inputs._designs import open_unit
+from emulate.core import Array, Data
+from emulate.inputs import Inputs, open_unit
 from simulators._base import StochasticSimulator, uniform
 
 _INPUTS = Inputs({name: uniform(-np.pi, np.pi) for name in ("x1", "x2", "x3")})
-_CLAYTON = 1.5
+_CLAYTON = 1.5  # the paper's
 
 
 def _ishigami(X: Array, a: Array, b: Array) -> Array:
@@ -43,7 +41,7 @@ class Ishigami:
         """The law of x1, x2 and x3."""
         return _INPUTS
 
-    def __call__(self, X: Any) -> Array:
+    def __call__(self, X: Data) -> Array:
         return _ishigami(_INPUTS.as_array(X), np.array(self.a), np.array(self.b))[:, 0]
 
 

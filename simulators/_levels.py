@@ -3,14 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count
-from emulate._parallel import blocks
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Data, Seed, as_generator, blocks, check_count
 from emulate.inputs import Inputs
 from simulators._base import StochasticSimulator
 
@@ -42,12 +38,12 @@ class LevelledSimulator(ABC):
         """Return a level's inputs. Those of a coarser level are the first of a finer one's."""
         return self.inputs
 
-    def evaluate(self, X: Any, level: int) -> Array:
+    def evaluate(self, X: Data, level: int) -> Array:
         """Return the outputs on a level, shape (n_points[, n_outputs])."""
         level = check_count("level", level, 0)
         return self._evaluate(self.inputs_at(level).as_array(X), level)
 
-    def __call__(self, X: Any) -> Array:
+    def __call__(self, X: Data) -> Array:
         return self.evaluate(X, self.level)
 
     def levels(self, level: int, n: int, rng: Seed = None) -> tuple[Array, Array]:

@@ -2,12 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_choice, check_count, check_number
-from emulate._typing import Array
+from emulate.core import Array, Data, check_choice, check_count, check_number
 from emulate.inputs import Inputs
 from simulators._base import uniform
 from simulators._levels import LevelledSimulator, Trajectories, halvings
@@ -45,7 +44,7 @@ class SteppedODE(LevelledSimulator):
             :, 0
         ]
 
-    def solve(self, X: Any, times: Any) -> Array:
+    def solve(self, X: Data, times: ArrayLike) -> Array:
         """Return the solution at any times, shape (n_points, n_times[, n_components])."""
         times = np.ravel(np.asarray(times, dtype=float))
         if not ((times >= 0) & (times <= self.end_time * (1 + 1e-12))).all():

@@ -5,15 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from emulate._checks import check_number
-from emulate._compile import compiled
-from emulate._typing import Array
+from emulate.core import Array, check_number, compiled
 from emulate.galerkin import QuadraticODE
 from emulate.inputs import Inputs
 from simulators._base import uniform
 from simulators._odes import SteppedODE
 
-_LANES = 256
+_LANES = 256  # runs stepped together, so that their states stay in the first-level cache
 
 
 @compiled

@@ -81,7 +81,7 @@ def test_outputs_are_matched_by_name(runs):
     assert crps_scorer(model, X, swapped) == crps_scorer(model, X, Y)
     assert model.condition(X[:2], swapped[:2]).predict(X[2:6]) == pytest.approx(Y[2:6], abs=1e-4)
     with pytest.raises(ValueError, match="X_seen is empty"):
-        model.condition(np.zeros((0, 2)), y[:0])
+        model.condition(X[:0], y[:0])
 
 
 def test_unrelated_column_names_warn(runs):

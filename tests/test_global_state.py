@@ -11,7 +11,8 @@ from simulators import StochasticBorehole
 
 SCRIPT = """
 import logging, os, pickle, random, warnings
-import matplotlib, numba, numpy as np, pandas, scipy.stats, sklearn.linear_model, threadpoolctl
+import matplotlib, numba, numpy as np, pandas, polars, scipy.stats, sklearn.linear_model
+import threadpoolctl
 
 def state():
     pools = [(p["filepath"], p["num_threads"]) for p in threadpoolctl.threadpool_info()]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -24,7 +25,18 @@ def test_estimator_contract(estimator, check):
 @unwarned
 @pytest.mark.parametrize("estimator", [SparsePCE(), TrajectoryEmulator()])
 def test_column_names(estimator):
-    estimator_checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+    """As scikit-learn's own check, except that another order is matched by name, not refused."""
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=["a", "b", "c"])
+    model = clone(estimator).fit(table, table["a"] + 2 * table["b"])
+    assert model.feature_names_in_.dtype == object
+    assert model.feature_names_in_.tolist() == ["a", "b", "c"]
+    assert np.array_equal(model.predict(table[["c", "b", "a"]]), model.predict(table))
+    for wrong in (table[["a", "b"]], table.add_prefix("other ")):
+        with pytest.raises(ValueError, match="feature names should match"):
+            model.predict(wrong)
+    with pytest.warns(UserWarning, match="X does not have valid feature names"):
+        model.predict(table.to_numpy())
+    assert not hasattr(model.fit(table.to_numpy(), table["a"]), "feature_names_in_")
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,15 @@
 """Polynomial chaos: orthonormal bases, expansions and sparse regression."""
 
-from emulate.chaos._basis import Basis
-from emulate.chaos._expansion import Expansion
-from emulate.chaos._index_sets import index_set
-from emulate.chaos._sobol import SobolIndices
+from emulate.chaos._basis import Basis, basis_of
+from emulate.chaos._expansion import Expansion, coefficient_columns, evaluate_checked
+from emulate.chaos._family import Family
+from emulate.chaos._index_sets import count_indices, index_order, index_set, sort_indices, union
+from emulate.chaos._polynomials import MAX_DEGREE, auto_degree, polynomials_for
+from emulate.chaos._search import DegreeSearch, SparseFit, centre_and_spread
+from emulate.chaos._space import Space, to_factors
 from emulate.chaos._sparse_pce import SparsePCE
+from emulate.chaos._stored import CHAOS_KINDS, check_expansion, estimator_kind
+from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.core import SobolIndices
 
-__all__ = ["Basis", "Expansion", "SobolIndices", "SparsePCE", "index_set"]
+__all__ = ["Basis", "Expansion", "Family", "SobolIndices", "SparsePCE", "index_set"]

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulate._typing import Array
 from emulate.chaos import _kernels as kernels
 from emulate.chaos._index_sets import count_indices, index_set, within
 from emulate.chaos._lars import normalize_rows
 from emulate.chaos._space import Space, to_factors
+from emulate.core import Array
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class CandidateMatrix:
     """The normalised values of a ladder's terms at one design, each computed once."""
 
     def __init__(self, space: Space, points: Array) -> None:
-        self._recurrences, self._points = space.recurrences, np.ascontiguousarray(points)
+        self._arguments = space.kernel_arguments(points)
         self._filled = 0
         self.terms = np.empty((0, len(points)))
         self.means, self.norms = np.empty(0), np.empty(0)
@@ -86,10 +86,11 @@ class CandidateMatrix:
             return
         if stop > len(self.terms):
             capacity = stop if self.terms.size > 2**21 or not start else 3 * stop
-            old, self.terms = self.terms, np.empty((capacity, len(self._points)))
+            old = self.terms
+            self.terms = np.empty((capacity, old.shape[1]))
             self.terms[:start] = old[:start]
             self.means, self.norms = (np.resize(v, capacity) for v in (self.means, self.norms))
         fresh = self.terms[start:stop]
-        kernels.evaluate_terms(self._points, *self._recurrences, factors[start:], fresh)
+        kernels.evaluate_terms(*self._arguments, factors[start:], fresh)
         normalize_rows(fresh, self.means[start:stop], self.norms[start:stop])
         self._filled = stop

@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._typing import Array, Seed
-from emulate.chaos._basis import Basis
+from emulate.chaos._basis import Basis, gradients
 from emulate.chaos._monomials import to_chaospy
-from emulate.chaos._sobol import SobolIndices, variance_shares
-from emulate.exceptions import DependentInputsWarning
+from emulate.core import (
+    Array,
+    Data,
+    Seed,
+    SobolIndices,
+    TermShares,
+    variance_shares,
+    warn_about_indices,
+    warn_if_dependent,
+)
 from emulate.inputs import Inputs
-from emulate.inputs._inputs import warn_if_dependent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,24 +68,19 @@ class Expansion:
         """The shape of the output at one point."""
         return self.coefficients.shape[1:]
 
-    @property
-    def _columns(self) -> Array:
-        return self.coefficients.reshape(len(self.basis), int(np.prod(self.shape)))
-
     def __repr__(self) -> str:
         return f"Expansion({self.basis!r}, output shape {self.shape})"
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Data) -> Array:
         """Evaluate at the points, shape (n_points, *shape). Calling the expansion does the same."""
-        X = self.basis._checked(X)
-        return self.basis._combine(X, self._columns).reshape(len(X), *self.shape)
+        return evaluate_checked(self, self.inputs.as_array(X))
 
     __call__ = predict
 
-    def gradient(self, X: Any) -> Array:
+    def gradient(self, X: Data) -> Array:
         """Return dy/dx at the points, shape (n_points, n_inputs, *shape)."""
-        X = self.basis._checked(X)
-        return self.basis._gradient(X, self._columns).reshape(*X.shape, *self.shape)
+        X = self.inputs.as_array(X)
+        return gradients(self.basis, X, coefficient_columns(self)).reshape(*X.shape, *self.shape)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw outputs under the inputs' law, shape (n_samples, *shape)."""
@@ -104,7 +104,7 @@ class Expansion:
     def covariance(self) -> Array:
         """The covariance of the flattened outputs, shape (n_outputs, n_outputs)."""
         warn_if_dependent(self.inputs, "The covariance")
-        varying = self._columns[self.indices.any(axis=1)]
+        varying = coefficient_columns(self)[self.indices.any(axis=1)]
         return varying.T @ varying
 
     def sobol_indices(self) -> SobolIndices:
@@ -113,7 +113,9 @@ class Expansion:
         involved = self.indices > 0
         variances = self.coefficients**2
         variances[~involved.any(axis=1)] = 0
-        return SobolIndices(list(self.inputs.names), involved, variance_shares(variances))
+        return SobolIndices(
+            list(self.inputs.names), TermShares(involved, variance_shares(variances))
+        )
 
     def to_chaospy(self, standardized: bool = False) -> Any:
         """Return the expansion as a chaospy polynomial in the inputs q0, q1, ...
@@ -124,12 +126,13 @@ class Expansion:
         return to_chaospy(self.basis, self.coefficients, standardized)
 
 
-def warn_about_indices(inputs: Inputs) -> None:
-    """Warn where Sobol' indices do not mean what they do for independent inputs."""
-    warn_if_dependent(inputs, "sobol_indices")
-    if inputs.copula is not None:
-        warn(
-            "The inputs have a copula, so these are the indices of their Rosenblatt transform: "
-            "each input counts only for what those before it in the vine leave open.",
-            DependentInputsWarning,
-        )
+def coefficient_columns(expansion: Expansion) -> Array:
+    """Return the coefficients with the outputs flattened, shape (n_terms, n_outputs)."""
+    return expansion.coefficients.reshape(len(expansion.basis), int(np.prod(expansion.shape)))
+
+
+def evaluate_checked(expansion: Expansion, X: Array) -> Array:
+    """Evaluate at a finite float array with a column per input."""
+    basis, weights = expansion.basis, coefficient_columns(expansion)
+    values = basis.space.combine(basis.space.admit(X), basis.factors, weights, standard=False)
+    return values.reshape(len(X), *expansion.shape)

@@ -6,11 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulate._checks import check_count, check_number
-from emulate._typing import Array
+from emulate.core import Array, check_count, check_number
 
-MAX_TERMS = 1_000_000
-MAX_INDEX_ENTRIES = 100_000_000
+MAX_TERMS = 1_000_000  # seconds to generate, and more than any regression can use
+MAX_INDEX_ENTRIES = 100_000_000  # terms times inputs: 200 MB
 _SLACK = 1e-9  # keeps indices that lie on the boundary, such as (1, 1) at degree 4 and q = 0.5
 
 

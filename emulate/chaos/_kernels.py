@@ -1,16 +1,15 @@
-"""Compiled evaluation of products of polynomials.
+"""Compiled evaluation of products of one-input functions.
 
-Points are taken a block at a time. A block's *table* has one row for each polynomial of each
+Points are taken a block at a time. A block's *table* has one row for each function of each
 input, so that a term is the product of a few rows and every inner loop runs along memory. Row 0
 is the constant 1. A term lists its rows in ``factors``, padded with zeros.
 """
 
 import numpy as np
 
-from emulate._compile import compiled
-from emulate._typing import Array
+from emulate.core import Array, compiled
 
-_BLOCK = 128
+_BLOCK = 128  # points: a table of 30 rows then fits the first-level cache
 
 
 @compiled
@@ -20,13 +19,20 @@ def fill_table(
     """Run the recurrences at ``points[start : start + size]``.
 
     Input j owns the rows from ``offsets[j]`` up to ``offsets[j + 1]``, for degrees 1, 2, ...
-    ``steps[row]`` holds the alpha and beta that lead to that row, and 1 / (its own beta).
+    ``steps[row]`` holds the recurrence that leads to that row; or, if its last entry is not 0, that
+    is a further column of ``points`` with the row's values.
     """
     t = np.empty(size)
     for i in range(size):
         table[0, i] = 1.0
     for j in range(len(offsets) - 1):
         if offsets[j] == offsets[j + 1]:
+            continue
+        if steps[offsets[j], 3]:
+            for row in range(offsets[j], offsets[j + 1]):
+                column = int(steps[row, 3])
+                for i in range(size):
+                    table[row, i] = points[start + i, column]
             continue
         for i in range(size):
             t[i] = points[start + i, j]

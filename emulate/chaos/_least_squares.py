@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from emulate._parallel import blocks
-from emulate._typing import Array
 from emulate.chaos._space import Space
+from emulate.core import Array, blocks
 
 
 def least_squares(space: Space, factors: Array, points: Array, y: Array) -> tuple[Array, float]:

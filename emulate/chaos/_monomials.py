@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._imports import late_import
-from emulate._typing import Array
 from emulate.chaos._basis import Basis
 from emulate.chaos._polynomials import Polynomials
+from emulate.core import Array, late_import, warn
 from emulate.exceptions import PrecisionWarning
 
 
-def _monomial_matrix(family: Polynomials, shift: float, scale: float) -> Array:
-    """Return the polynomials' coefficients, a row each, in powers of x = shift + scale * t."""
-    rows = np.zeros((family.degree + 1, family.degree + 1))
+def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Array:
+    """Return the polynomials' coefficients, a row each, in powers of t or of the input."""
+    shift, scale = (0.0, 1.0) if standardized else (family.shift, family.scale)
+    rows = np.zeros((degree + 1, degree + 1))
     rows[0, 0] = 1.0
-    for k in range(family.degree):
+    for k in range(degree):
         times_t = (np.roll(rows[k], 1) - shift * rows[k]) / scale
         rows[k + 1] = times_t - family.alpha[k] * rows[k] - family.beta[k] * rows[k - 1]
         rows[k + 1] /= family.beta[k + 1]
@@ -27,17 +26,17 @@ def _monomial_matrix(family: Polynomials, shift: float, scale: float) -> Array:
 
 def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
     """Return the polynomial, in the inputs or in the standardised variables."""
-    families = basis._space.families
-    mapped = any(family.mapping != "affine" and family.degree for family in families)
+    families = [family for family in basis.space.families if isinstance(family, Polynomials)]
+    if len(families) < len(basis.inputs):
+        raise ValueError("This expansion's basis is not made of polynomials; evaluate it directly.")
+    used = list(zip(families, basis.space.degrees, strict=True))
+    mapped = any(family.mapping != "affine" and degree for family, degree in used)
     if not standardized and (mapped or basis.inputs.copula is not None):
         raise ValueError(
             "This expansion is a polynomial in transformed inputs, not in the inputs themselves; "
             "call to_chaospy(standardized=True) and evaluate it at basis.standardize(X)."
         )
-    matrices = [
-        _monomial_matrix(f, 0.0, 1.0) if standardized else _monomial_matrix(f, f.shift, f.scale)
-        for f in families
-    ]
+    matrices = [_monomial_matrix(family, degree, standardized) for family, degree in used]
     monomials: dict[tuple[int, ...], Any] = defaultdict(float)
     for index, coefficient in zip(basis.indices, coefficients, strict=True):
         rows = [matrix[degree] for matrix, degree in zip(matrices, index, strict=True)]

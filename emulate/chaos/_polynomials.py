@@ -5,18 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulate._typing import Array
 from emulate.chaos import _recurrences as recurrences
-from emulate.inputs._marginals import Atoms, Marginal, Named
+from emulate.chaos._family import Family
+from emulate.core import Array
+from emulate.inputs import Atoms, Marginal, Named
 
-MAX_DEGREE = 200
+MAX_DEGREE = 200  # Hermite and Laguerre values come near overflow not far beyond
 _EDGE_SCORE = 8.3  # the normal score of the last probability below 1 in double precision
-_MAX_SWING = 4.0
+_MAX_SWING = 4.0  # in variance: between two values a fit may be twice as uncertain as at them
 _UNEVEN = 0.06  # a normal sample has 0.045
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomials:
+class Polynomials(Family):
     """Polynomials in a standardised variable t, orthonormal under the law of one input x.
 
     ``mapping`` is "affine" for t = (x - shift) / scale, "normal" for the normal score of x, or
@@ -42,6 +43,24 @@ class Polynomials:
         if self.mapping == "stretched":
             x = _stretch(x, *self.stretch)
         return (x - self.shift) / self.scale
+
+    def values(self, t: Array, degree: int) -> Array:
+        return recurrences.evaluate(self.alpha[: degree + 1], self.beta, t)
+
+    def derivatives(self, t: Array, degree: int) -> Array:
+        return recurrences.evaluate(self.alpha[: degree + 1], self.beta, t, derivative=True)
+
+    @property
+    def slope(self) -> float | None:
+        return 1 / self.scale if self.mapping == "affine" else None
+
+    @property
+    def in_normal_score(self) -> bool:
+        return self.mapping == "normal"
+
+    def recurrence(self, degree: int) -> Array:
+        alpha, beta = self.alpha[: degree + 1], self.beta[: degree + 1]
+        return np.column_stack([alpha[:-1], beta[:-1], 1 / beta[1:]])
 
 
 def _stretch(x: Array, origin: float, width: float, far_end: float) -> Array:
@@ -117,18 +136,18 @@ def stretched_polynomials(law: Marginal, degree: int) -> Polynomials | None:
     return replace(family, mapping="stretched", stretch=stretch)
 
 
-def steady_degree(family: Polynomials, law: Marginal) -> int:
+def steady_degree(family: Family, law: Marginal, degree: int) -> int:
     """Return the highest degree at which a fit does not swing between a learnt law's values.
 
     The variance of a least-squares fit at t is proportional to sum_k p_k(t)^2. A degree is
     steady while that sum, inside each gap, stays within a small factor of its value at the
     gap's ends.
     """
-    if not (isinstance(law, Atoms) and law.learnt) or family.degree < 2:
-        return family.degree
+    if not (isinstance(law, Atoms) and law.learnt) or degree < 2:
+        return degree
 
     def variance(t: Array) -> Array:
-        return np.cumsum(recurrences.evaluate(family.alpha, family.beta, t) ** 2, axis=0)
+        return np.cumsum(family.values(t, degree) ** 2, axis=0)
 
     nodes = family.standardize(law, law.values)
     gaps = np.diff(nodes)
@@ -136,4 +155,4 @@ def steady_degree(family: Polynomials, law: Marginal) -> int:
     ends = np.maximum(variance(nodes[widest]), variance(nodes[widest + 1]))
     inside = np.max([variance(nodes[widest] + f * gaps[widest]) for f in (0.25, 0.5, 0.75)], axis=0)
     swinging = np.flatnonzero((inside > _MAX_SWING * ends).any(axis=1))
-    return int(swinging[0]) - 1 if swinging.size else family.degree
+    return int(swinging[0]) - 1 if swinging.size else degree

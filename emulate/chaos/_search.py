@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._typing import Array
 from emulate.chaos._candidates import CandidateMatrix, Ladder, rung
 from emulate.chaos._index_sets import count_indices, term_limit
 from emulate.chaos._lars import EXACT, lars_path
 from emulate.chaos._least_squares import least_squares
 from emulate.chaos._polynomials import auto_degree
 from emulate.chaos._space import Space, to_indices
+from emulate.core import Array
 
 MAX_CANDIDATE_ENTRIES = 40_000_000  # candidates times runs: 320 MB
-MAX_SELECTION_RUNS = 20_000
-MAX_SELECTED_TERMS = 2_000
-Q_NORMS = (0.5, 0.75, 1.0)
-_CANDIDATES_PER_RUN = 60
-_PATH_PATIENCE = 20
+MAX_SELECTION_RUNS = 20_000  # ten for each of the most terms that may be selected
+MAX_SELECTED_TERMS = 2_000  # the path's QR factor of 20,000 runs then takes 320 MB
+Q_NORMS = (0.5, 0.75, 1.0)  # from few interactions to all; finer steps mostly repeat the same sets
+_CANDIDATES_PER_RUN = 60  # holds degree 14 in three inputs, or 5 in ten, for 200 runs
+_PATH_PATIENCE = 20  # steps; the error is ragged along the path, and often falls again
 # An odd or even function gains nothing at every other degree, so two idle degrees prove little.
 _DEGREE_PATIENCE = 4
 
@@ -35,7 +35,7 @@ class SparseFit:
 
 
 @dataclass(frozen=True)
-class Search:
+class DegreeSearch:
     """The settings of the search."""
 
     max_degree: int | None = None

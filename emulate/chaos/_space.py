@@ -1,39 +1,43 @@
-"""The polynomials of all inputs together, from which bases pick their terms."""
+"""The families of all inputs together, from which bases pick their terms."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._parallel import blocks
-from emulate._typing import Array
 from emulate.chaos import _kernels as kernels
+from emulate.chaos._family import Family
 from emulate.chaos._polynomials import (
-    Polynomials,
     auto_degree,
     polynomials_for,
     steady_degree,
     stretched_polynomials,
 )
-from emulate.exceptions import ExtrapolationWarning
+from emulate.chaos._range import check_dependence, check_range
+from emulate.core import Array, blocks
 from emulate.inputs import Inputs
 
-_ROUNDING_MARGIN = 1e-3  # of a stated range: 3.1416 is not outside [-pi, pi]
-_FAR_SCORE = 6.3  # vines clip probabilities at 1e-10, a normal score of 6.36
-_LEARNT_MARGIN = 0.5  # of a learnt range: new points often fall a little outside the old ones
+_CACHED_ENTRIES = 2**17  # blocks of 1 MB stay in the processor's cache
+_LEAST_ROWS = 256  # fewer to a block make matrix products slow
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Inputs with a family of orthonormal polynomials for each."""
+    """Inputs, each with a family of orthonormal functions and the highest degree in use.
+
+    Points come in three forms. Users give X. ``admit`` checks them and undoes a copula, which
+    leaves *independent* points. ``standardize`` maps those to the *standard* points t, at which
+    terms are evaluated.
+    """
 
     inputs: Inputs
-    families: tuple[Polynomials, ...]
+    families: tuple[Family, ...]
+    degrees: tuple[int, ...]
 
     @classmethod
-    def build(cls, inputs: Inputs, degree: int | None) -> "Space":
-        """Return the families up to ``degree``; None stops a learnt one before it swings."""
+    def of(cls, inputs: Inputs, families: Sequence[Family]) -> "Space":
+        """Return the space of these families, each used whole."""
         if inputs.copula is not None:
             for name, law in zip(inputs.names, inputs.marginals, strict=True):
                 if law.discrete:
@@ -41,117 +45,127 @@ class Space:
                         f"Input {name!r} is discrete, and the Rosenblatt transform of a copula "
                         "needs continuous marginals; describe it by a continuous law."
                     )
+        return cls(inputs, tuple(families), tuple(family.degree for family in families))
+
+    @classmethod
+    def build(cls, inputs: Inputs, degree: int | None) -> "Space":
+        """Return each law's family up to ``degree``; None stops a learnt one before it swings."""
         reach = auto_degree(len(inputs)) if degree is None else degree
-        space = cls(inputs, tuple(polynomials_for(law, reach) for law in inputs.marginals))
+        space = cls.of(inputs, [polynomials_for(law, reach) for law in inputs.marginals])
         return space.steadied() if degree is None else space
 
     @classmethod
-    def for_design(cls, inputs: Inputs, degree: int | None, X: Array) -> "Space":
-        """Return the families that the points ``X`` can tell apart.
+    def for_design(cls, inputs: Inputs, degree: int | None, X: Array) -> tuple["Space", Array]:
+        """Return the families that the points ``X`` can tell apart, and the independent points.
 
         An input run at k levels allows degree k - 1. Higher terms would equal lower ones at
         every run, so that no left-out run could show them wrong.
         """
         space = cls.build(inputs, degree)
-        space.check_range(X)
-        caps = list(space.degrees)
-        for j, column in enumerate(inputs.decouple(X).T):
+        independent, caps = space.admit(X), list(space.degrees)
+        for j, column in enumerate(independent.T):
             if len(np.unique(column[: 2 * caps[j] + 2])) <= caps[j]:
                 caps[j] = min(caps[j], len(np.unique(column)) - 1)
-        return space if tuple(caps) == space.degrees else space.truncated(caps)
+        return space.truncated(caps), independent
 
     def variants(self, degree: int | None) -> list["Space"]:
         """Return this space and, if learnt values crowd at an end, one that stretches them."""
         reach = auto_degree(len(self.inputs)) if degree is None else degree
-        found = [stretched_polynomials(law, reach) for law in self.inputs.marginals]
-        if not any(found):
+        families, degrees = list(self.families), list(self.degrees)
+        for j, law in enumerate(self.inputs.marginals):
+            if stretched := stretched_polynomials(law, reach):
+                families[j], degrees[j] = stretched, stretched.degree
+        if tuple(families) == self.families:
             return [self]
-        other = Space(self.inputs, tuple(a or b for a, b in zip(found, self.families, strict=True)))
+        other = Space(self.inputs, tuple(families), tuple(degrees))
         return [self, other.steadied() if degree is None else other]
 
     def steadied(self) -> "Space":
         """Return the space without the degrees that swing between learnt values."""
-        return self.truncated(list(map(steady_degree, self.families, self.inputs.marginals)))
+        laws = self.inputs.marginals
+        return self.truncated(list(map(steady_degree, self.families, laws, self.degrees)))
 
-    def truncated(self, degrees: list[int]) -> "Space":
+    def truncated(self, degrees: Sequence[int]) -> "Space":
         """Return the space with each family cut at its entry of ``degrees``."""
-        families = (
-            replace(f, alpha=f.alpha[: d + 1], beta=f.beta[: d + 1])
-            for f, d in zip(self.families, degrees, strict=True)
-        )
-        return Space(self.inputs, tuple(families))
+        return Space(self.inputs, self.families, tuple(map(min, degrees, self.degrees)))
 
-    @cached_property
-    def degrees(self) -> tuple[int, ...]:
-        """The highest degree of each input."""
-        return tuple(family.degree for family in self.families)
-
-    @cached_property
-    def recurrences(self) -> tuple[Array, Array]:
-        """The ``offsets`` and ``steps`` that the kernels take."""
-        steps = [
-            np.column_stack([f.alpha[:-1], f.beta[:-1], 1 / f.beta[1:]]) for f in self.families
-        ]
-        return table_offsets(self.degrees), np.vstack([np.zeros((1, 3)), *steps])
-
-    def check_range(self, X: Array) -> None:
-        """Warn of points outside the inputs' range; refuse those where the basis is undefined."""
-        least, greatest = kernels.column_ranges(np.ascontiguousarray(X))
-        for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
-            low, high = law.support()
-            if low <= least[j] and greatest[j] <= high:
-                if family.mapping == "normal" and self.inputs.copula is None:
-                    self._check_tails(j, np.array([least[j], greatest[j]]))
-                continue
-            share = _LEARNT_MARGIN if getattr(law, "learnt", False) else _ROUNDING_MARGIN
-            margin = share * (high - low) if np.isfinite(high - low) else 0.0
-            outside = np.flatnonzero((X[:, j] < low - margin) | (X[:, j] > high + margin))
-            if not outside.size:
-                continue
-            found = (
-                f"{outside.size} of {len(X)} points have {self.inputs.names[j]!r} outside its "
-                f"range [{low:.6g}, {high:.6g}]; the first is {X[outside[0], j]:.6g}."
-            )
-            if family.mapping == "normal" or self.inputs.copula is not None:
-                raise ValueError(f"{found} The basis is undefined there; check the inputs' laws.")
-            warn(f"{found} Polynomials are unreliable there.", ExtrapolationWarning)
-        if self.inputs.copula is not None:
-            self._check_dependence(X)
-
-    def _check_tails(self, j: int, extremes: Array) -> None:
-        far = extremes[np.abs(self.inputs.marginals[j].to_normal(extremes)) > _FAR_SCORE]
-        if far.size:
-            warn(
-                f"{self.inputs.names[j]!r} = {far[0]:.6g} is at the very end of its law, where "
-                "polynomials in its normal score are unreliable. If such values matter, give it "
-                "a bounded law.",
-                ExtrapolationWarning,
-            )
-
-    def _check_dependence(self, X: Array) -> None:
-        ruled_out = np.empty(len(X), dtype=bool)
+    def admit(self, X: Array) -> Array:
+        """Warn of points that the law rules out, and return the independent points."""
+        check_range(self.inputs, self.families, X)
+        if self.inputs.copula is None:
+            return X
+        independent = np.empty(X.shape)
         for rows in blocks(len(X), X.shape[1]):
-            ruled_out[rows] = (np.abs(self.inputs.to_normal(X[rows])) > _FAR_SCORE).any(axis=1)
-        far = np.flatnonzero(ruled_out)
-        if far.size:
-            warn(
-                f"{far.size} of {len(X)} points are all but impossible under the inputs' copula, "
-                f"so their values are unreliable; the first is {X[far[0]].tolist()}.",
-                ExtrapolationWarning,
-            )
+            independent[rows] = self.inputs.decouple(X[rows])
+        check_dependence(self.inputs, X, independent)
+        return independent
 
-    def standardize(self, X: Array) -> Array:
-        """Return the independent standard variables at the points, shape (n_points, n_inputs)."""
-        X = self.inputs.decouple(X)
-        points = np.empty(X.shape)
+    def standardize(self, independent: Array) -> Array:
+        """Return the standard points, shape (n_points, n_inputs)."""
+        points = np.empty(independent.shape)
         for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
-            points[:, j] = family.standardize(law, X[:, j])
+            points[:, j] = family.standardize(law, independent[:, j])
         return points
 
+    def locate(self, X: Array) -> Array:
+        """Return the standard points of X that needs no check, such as the training runs."""
+        return self.standardize(self.inputs.decouple(X))
+
+    @cached_property
+    def _steps(self) -> tuple[Array, list[int]]:
+        """The kernels' ``steps``, and the inputs whose values are passed to them instead."""
+        offsets, listed = table_offsets(self.degrees), []
+        steps, column = np.zeros((offsets[-1], 4)), len(self.families)
+        for j, (family, degree) in enumerate(zip(self.families, self.degrees, strict=True)):
+            recurrence, rows = family.recurrence(degree), slice(offsets[j], offsets[j + 1])
+            if recurrence is None:
+                steps[rows, 3] = column + np.arange(degree)
+                column += degree
+                listed.append(j)
+            else:
+                steps[rows, :3] = recurrence
+        return steps, listed
+
+    @cached_property
+    def _offsets(self) -> Array:
+        return table_offsets(self.degrees)
+
+    def kernel_arguments(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the ``points``, ``offsets`` and ``steps`` that the kernels take."""
+        steps, listed = self._steps
+        if listed:
+            values = [self.families[j].values(points[:, j], self.degrees[j])[1:].T for j in listed]
+            points = np.hstack([points, *values])
+        return np.ascontiguousarray(points), self._offsets, steps
+
     def terms(self, points: Array, factors: Array) -> Array:
-        """Return terms at standardised points, shape (n_terms, n_points)."""
+        """Return terms at standard points, shape (n_terms, n_points)."""
         values = np.empty((len(factors), len(points)))
-        kernels.evaluate_terms(np.ascontiguousarray(points), *self.recurrences, factors, values)
+        kernels.evaluate_terms(*self.kernel_arguments(points), factors, values)
+        return values
+
+    def combine(
+        self, points: Array, factors: Array, weights: Array, standard: bool = True
+    ) -> Array:
+        """Return the terms times ``weights`` (n_terms, n_columns), a block of points at a time.
+
+        Independent points, for which ``standard`` is false, are standardised block by block too.
+        """
+        values = np.empty((len(points), weights.shape[1]))
+        single = weights.shape[1] == 1
+        if single:
+            parts = blocks(len(points), points.shape[1], _CACHED_ENTRIES)
+        else:
+            parts = blocks(
+                len(points), len(factors), max(_CACHED_ENTRIES, _LEAST_ROWS * len(factors))
+            )
+        for rows in parts:
+            block = points[rows] if standard else self.standardize(points[rows])
+            if single:
+                column, out = np.array(weights[:, 0]), values.reshape(-1)[rows]
+                kernels.evaluate_sum(*self.kernel_arguments(block), factors, column, out)
+            else:
+                np.matmul(self.terms(block, factors).T, weights, out=values[rows])
         return values
 
 

@@ -1,20 +1,19 @@
 """The sparse polynomial chaos regressor."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from emulate._checks import check_choice, check_count, check_number, warn
-from emulate._estimator import all_or_nothing, training_data
-from emulate.chaos._basis import Basis
+from emulate.chaos._basis import basis_of
 from emulate.chaos._expansion import Expansion
 from emulate.chaos._index_sets import union
-from emulate.chaos._search import Q_NORMS, Search
+from emulate.chaos._search import Q_NORMS, DegreeSearch
 from emulate.chaos._space import Space
 from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.core import Data, all_or_nothing, check_choice, check_count, check_number, warn
 from emulate.exceptions import SizeLimitWarning
-from emulate.inputs._inputs import inputs_for
+from emulate.inputs import InputsLike, inputs_for
 
 
 class SparsePCE(ExpansionSurrogate):
@@ -60,7 +59,7 @@ class SparsePCE(ExpansionSurrogate):
 
     def __init__(
         self,
-        inputs: Any = None,
+        inputs: InputsLike = None,
         max_degree: int | None = None,
         *,
         min_degree: int = 1,
@@ -75,7 +74,7 @@ class SparsePCE(ExpansionSurrogate):
         self.max_interaction = max_interaction
         self.solver = solver
 
-    def _search(self) -> Search:
+    def _search(self) -> DegreeSearch:
         lowest = check_count("min_degree", self.min_degree)
         highest = None
         if self.max_degree is not None:
@@ -86,21 +85,21 @@ class SparsePCE(ExpansionSurrogate):
         if self.max_interaction is not None:
             check_count("max_interaction", self.max_interaction)
         solver = check_choice("solver", self.solver, ("lars", "ols"))
-        return Search(highest, lowest, tuple(sorted(q_norms)), self.max_interaction, solver)
+        return DegreeSearch(highest, lowest, tuple(sorted(q_norms)), self.max_interaction, solver)
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Data, y: Data) -> Self:
         """Fit to runs ``X`` (n_points, n_inputs) with outputs ``y`` (n_points[, n_outputs])."""
         search = self._search()
-        X, y, names = training_data(self, X, y)
-        space = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
-        fits = search.fit(space, space.standardize(X), y.reshape(len(y), -1))
+        X, y, names = self._training_data(X, y)
+        space, independent = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
+        fits = search.fit(space, space.standardize(independent), y.reshape(len(y), -1))
 
         indices, places = union([fit.indices for fit in fits])
         coefficients = np.zeros((len(indices), len(fits)))
         for column, (fit, rows) in enumerate(zip(fits, places, strict=True)):
             coefficients[rows, column] = fit.coefficients
-        basis = Basis._within(space, indices)
+        basis = basis_of(space, indices)
         self.expansion_ = Expansion(basis, coefficients.reshape(len(indices), *y.shape[1:]))
         self.loo_error_ = np.reshape([fit.loo_error for fit in fits], y.shape[1:])[()]
         self.degree_ = np.reshape([fit.degree for fit in fits], y.shape[1:])[()]
@@ -113,3 +112,10 @@ class SparsePCE(ExpansionSurrogate):
                 SizeLimitWarning,
             )
         return self
+
+    def summary_lines(self) -> dict[str, str]:
+        error = f"{np.max(self.loo_error_):.3g} of the variance"
+        return super().summary_lines() | {"leave-one-out error": error}
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"loo_error": self.loo_error_}

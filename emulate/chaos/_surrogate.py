@@ -1,27 +1,17 @@
 """What every estimator that ends in one ``Expansion`` offers."""
 
-from typing import Any
-
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from emulate._estimator import query_points
-from emulate._typing import Array, Seed
-from emulate.chaos._expansion import Expansion
-from emulate.chaos._sobol import SobolIndices
+from emulate.chaos._expansion import Expansion, evaluate_checked
+from emulate.core import Array, Data, Estimator, Seed, SobolIndices
 from emulate.inputs import Inputs
 
 
-class ExpansionSurrogate(RegressorMixin, BaseEstimator):
+class ExpansionSurrogate(Estimator):
     """Predictions, samples, moments and indices of a fitted ``expansion_``."""
 
+    exact_moments = True
     expansion_: Expansion
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
 
     @property
     def _fitted(self) -> Expansion:
@@ -34,6 +24,10 @@ class ExpansionSurrogate(RegressorMixin, BaseEstimator):
         return self._fitted.inputs
 
     @property
+    def output_shape_(self) -> tuple[int, ...]:
+        return self._fitted.shape
+
+    @property
     def mean_(self) -> Array:
         """The mean of the output over the inputs."""
         return self._fitted.mean
@@ -43,18 +37,28 @@ class ExpansionSurrogate(RegressorMixin, BaseEstimator):
         """The variance of the output over the inputs."""
         return self._fitted.variance
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Data) -> Array:
         """Return the surrogate at the points, shape (n_points[, n_outputs])."""
-        return self._fitted.predict(query_points(self, X))
+        X = self._points(X)
+        return evaluate_checked(self.expansion_, X)
 
-    def gradient(self, X: Any) -> Array:
+    def gradient(self, X: Data) -> Array:
         """Return dy/dx at the points, shape (n_points, n_inputs[, n_outputs])."""
-        return self._fitted.gradient(query_points(self, X))
+        return self._fitted.gradient(self._points(X))
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw outputs under the inputs' law, shape (n_samples[, n_outputs])."""
         return self._fitted.sample(n_samples, random_state)
 
     def sobol_indices(self) -> SobolIndices:
-        """Return the first-order, second-order, total and group indices."""
         return self._fitted.sobol_indices()
+
+    def as_function(self) -> Expansion:
+        return self._fitted
+
+    def summary_lines(self) -> dict[str, str]:
+        basis = self._fitted.basis
+        return {"basis": f"{len(basis)} terms up to degree {basis.indices.sum(axis=1).max()}"}
+
+    def _facts(self) -> dict[str, object]:
+        return {"n_terms": len(self._fitted.basis)}

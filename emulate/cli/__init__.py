@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from importlib import import_module
 
-from emulate.cli._parser import build_parser
-from emulate.cli._reporting import guarded
+from emulate.cli._parser import add_design_options, build_parser
+from emulate.cli._reporting import Parser, guarded
 
 __all__ = ["main"]
 

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from emulate.chaos import SparsePCE
 from emulate.cli._reporting import check_destination, printable
@@ -16,16 +17,14 @@ from emulate.cli._streaming import (
     sample,
     shows_progress,
     table_options,
-    target_names,
 )
+from emulate.core import StochasticSurrogate, Surrogate, aligned
 from emulate.inputs import Inputs
 from emulate.io import RunTable, read_inputs, read_runs, save
-from emulate.io._tables import Table
-from emulate.io._text import fold
-from emulate.io._writing import write_table
+from emulate.io.tables import Table, fold, write_table
 from emulate.metrics import validate as measure
 from emulate.plots import write_report
-from emulate.sampling._design import plan_design
+from emulate.running import plan_design
 from emulate.trajectories import TrajectoryEmulator
 
 __all__ = ["design", "fit", "info", "predict", "sample", "validate"]
@@ -43,7 +42,13 @@ def _names(given: list[str] | None, path: str, options: Namespace) -> list[str] 
     return [p for n in given for p in ([n] if fold(n) in columns else n.split(",")) if p]
 
 
-def _read(options: Namespace, targets: Any, trajectory: Any, features: Any, wide: bool) -> RunTable:
+def _read(
+    options: Namespace,
+    targets: list[str] | None,
+    trajectory: str | None,
+    features: list[str] | None,
+    wide: bool,
+) -> RunTable:
     settings: dict[str, Any] = {"drop_failed": options.drop_failed, **table_options(options)}
     return read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
 
@@ -86,8 +91,7 @@ def fit(options: Namespace) -> None:
     )
     _say(runs)
     if runs.groups is None:
-        model = SparsePCE(inputs, options.max_degree).fit(runs.X, runs.y)
-        _say(_describe(model))
+        model: Surrogate = SparsePCE(inputs, options.max_degree).fit(runs.X, runs.y)
     else:
         constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
         if features is None and 0 < len(constant) < runs.X.shape[1]:
@@ -97,8 +101,7 @@ def fit(options: Namespace) -> None:
         model = TrajectoryEmulator(
             inputs, options.method, options.latent, *settings, progress=shows_progress(options)
         ).fit(runs.X, runs.y, runs.groups)
-        law, terms = model.latent_.name, len(model.expansion_.basis)
-        _say(f"{model.method_} fit: {terms} terms, {model.n_modes_} modes, latent law {law}")
+    _say(f"{type(model).__name__}\n{aligned(model.summary_lines())}")
     save(model, options.output)
     _say(f"saved {options.output}")
 
@@ -107,16 +110,19 @@ def validate(options: Namespace) -> int:
     """Measure a model on held-out runs."""
     check_destination(options.report, options.model, options.runs)
     model = open_model(options.model)
-    targets = _names(options.target, options.runs, options) or target_names(model)
-    trajectory = options.trajectory or getattr(model, "group_name_", None)
-    wide = options.wide
-    if isinstance(model, TrajectoryEmulator) and not (wide or trajectory):  # fitted to a wide table
-        columns = {fold(name) for name in Table(options.runs, **table_options(options)).names}
-        wide = not (options.target or fold(targets[0]) in columns)
+    targets = _names(options.target, options.runs, options) or model.output_names_
+    trajectory, wide = options.trajectory, options.wide
+    if isinstance(model, StochasticSurrogate):
+        trajectory = trajectory or model.group_name_
+        if not (wide or trajectory or options.target):  # it may have been fitted to a wide table
+            columns = {fold(name) for name in Table(options.runs, **table_options(options)).names}
+            wide = fold(targets[0]) not in columns
     runs = _read(options, targets, None if wide else trajectory, model.inputs_.names, wide)
     if runs.dropped_rows:
         print(printable(repr(runs)), file=sys.stderr)
-    data = runs.X.to_numpy(), runs.y.to_numpy(), runs.groups
+    own = {fold(name): name for name in model.target_names_ or ()}
+    y = pd.DataFrame(runs.y).rename(columns=lambda name: own.get(fold(name), name))
+    data = runs.X.to_numpy(), y if set(y) & set(own.values()) else y.to_numpy(), runs.groups
     if options.report:
         result = write_report(model, *data, path=options.report, threshold=options.threshold)
     else:
@@ -126,8 +132,8 @@ def validate(options: Namespace) -> int:
     return int(options.threshold is not None and not result.passed)
 
 
-def _json(record: Any) -> str:
-    def plain(value: Any) -> Any:
+def _json(record: object) -> str:
+    def plain(value: object) -> object:
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
@@ -138,36 +144,15 @@ def _json(record: Any) -> str:
     return json.dumps(plain(record), indent=2)
 
 
-def _facts(model: Any) -> dict[str, Any]:
-    names = (name for name in ("loo_error", "truncation_error") if hasattr(model, f"{name}_"))
-    return {"n_terms": len(model.expansion_.basis)} | {n: getattr(model, f"{n}_") for n in names}
-
-
-def _describe(model: Any) -> str:
-    text = f"{type(model).__name__}: {len(model.expansion_.basis)} terms"
-    if hasattr(model, "loo_error_"):
-        text += f", relative leave-one-out error {np.max(model.loo_error_):.3g}"
-    return text
-
-
 def info(options: Namespace) -> None:
     """Describe a model."""
     model = open_model(options.model)
-    inputs, indices = model.inputs_, model.sobol_indices()
+    inputs, indices, description = model.inputs_, model.sobol_indices(), model.describe()
     laws = {name: repr(law) for name, law in zip(inputs.names, inputs.marginals, strict=True)}
-    if isinstance(model, TrajectoryEmulator):
-        summary = model.summary() if model._seen is None else None
-        facts = {"n_modes": model.n_modes_} if summary is None else asdict(summary)
-        text = "conditioned on runs of one trajectory" if summary is None else repr(summary)
-    else:
-        facts = _facts(model) | {"mean": model.mean_, "variance": model.variance_}
-        text = f"{_describe(model)}\nmean {facts['mean']}, variance {facts['variance']}"
     if options.json:
-        names = "first_order total with_hidden mean_effect hidden interaction noise"
-        shares = {name: getattr(indices, name) for name in names.split() if hasattr(indices, name)}
-        head = {"model": type(model).__name__, "inputs": laws, "targets": target_names(model)}
-        _say(_json(head | facts | {"sobol_indices": shares}))
+        head = {"model": type(model).__name__, "inputs": laws, "targets": model.output_names_}
+        _say(_json({**head, **description.facts, "sobol_indices": indices.to_dict()}))
         return
-    _say(f"{type(model).__name__} of {', '.join(target_names(model))}")
+    _say(f"{type(model).__name__} of {', '.join(model.output_names_)}")
     _say("\n".join(f"  {name}: {law}" for name, law in laws.items()))
-    _say(f"\n{text}\n\n{indices!r}")
+    _say(f"\n{description.text}\n\n{indices!r}")

@@ -1,7 +1,6 @@
 """The command's arguments."""
 
 import argparse
-from typing import Any
 
 from emulate import __version__
 from emulate.cli._reporting import Parser
@@ -27,7 +26,7 @@ def positive(text: str) -> int:
     return int(number)
 
 
-def add_design_options(parser: Any) -> None:
+def add_design_options(parser: argparse.ArgumentParser) -> None:
     """Add the size, kind and destination of a design."""
     add = parser.add_argument
     add("--trajectories", type=positive, default=300, metavar="R", help="seeds (default: 300)")
@@ -42,15 +41,15 @@ def add_design_options(parser: Any) -> None:
     _add_output(parser)
 
 
-def _add_seed(parser: Any) -> None:
+def _add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the random draws (default: 0)")
 
 
-def _add_output(parser: Any) -> None:
+def _add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="CSV", help="(default: standard output)")
 
 
-def _add_table_options(parser: Any) -> None:
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("table format (detected unless given)").add_argument
     add("--encoding", help="such as cp1252 or utf-16")
     add("--delimiter", help="one character, tab or space")
@@ -58,7 +57,7 @@ def _add_table_options(parser: Any) -> None:
     add("--sheet", help="of an xlsx workbook")
 
 
-def _add_run_options(parser: Any) -> None:
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("runs", help="a CSV, TSV, whitespace-separated or xlsx table")
     add("--target", nargs="+", action="extend", metavar="COLUMN", help="the outputs")
@@ -79,7 +78,9 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"emulate {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, more: str = "", model: bool = True) -> Any:
+    def command(
+        name: str, summary: str, more: str = "", model: bool = True
+    ) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}. {more}")
         if model:
             sub.add_argument("model", help="a file written by emulate fit")

@@ -6,6 +6,8 @@ from emulate.fields._dense import Cholesky, Eigendecomposition
 from emulate.fields._karhunen_loeve import KarhunenLoeve
 from emulate.fields._kernels import BrownianBridge, BrownianMotion, SeparableExponential
 from emulate.fields._kriging import Kriging
+from emulate.fields._mesh import LinearElements, tensor_mesh
+from emulate.fields._sites import as_points, mean_at
 from emulate.fields._spde import MaternSPDE
 from emulate.fields._white_noise import WhiteNoise
 

@@ -6,13 +6,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_count, check_finite
-from emulate._parallel import blocks
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, blocks, check_count, check_finite
 from emulate.fields._kriging import observations, precision_root
-from emulate.fields._sites import Sites, as_points, mean_at
+from emulate.fields._sites import Grid, Mean, Sites, as_points, mean_at
 from emulate.inputs import Inputs
 
 
@@ -29,7 +27,7 @@ class GaussianField(ABC):
 
     n_normals: int
 
-    def __init__(self, grid: Any, mean: Any) -> None:
+    def __init__(self, grid: Grid, mean: Mean) -> None:
         self._sites, self.mean = Sites.of(grid), mean
         self._offset = mean_at(
             mean, self.points if callable(mean) or np.ndim(mean) else np.zeros((1, 1))
@@ -56,14 +54,14 @@ class GaussianField(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape {self.shape}, {self.n_normals:,} normals)"
 
-    def _checked(self, normals: Any) -> Array:
+    def _checked(self, normals: ArrayLike) -> Array:
         normals = np.asarray(normals, dtype=float)
         if normals.ndim != 2 or normals.shape[1] != self.n_normals:
             raise ValueError(f"normals must have shape (n, {self.n_normals}); got {normals.shape}.")
         check_finite("normals", normals, unit="rows")
         return normals
 
-    def transform(self, normals: Any) -> Array:
+    def transform(self, normals: ArrayLike) -> Array:
         """Map standard normals (n, n_normals) to fields (n, *shape)."""
         return (self._apply(self._checked(normals)) + self._offset).reshape(-1, *self.shape)
 
@@ -75,7 +73,7 @@ class GaussianField(ABC):
             fields[rows] = self.transform(rng.standard_normal((len(fields[rows]), self.n_normals)))
         return fields
 
-    def at(self, points: Any) -> Callable[[Any], Array]:
+    def at(self, points: ArrayLike) -> Callable[[ArrayLike], Array]:
         """Return the map from normals to the field at other points, (n, n_points).
 
         Unless the sampler has a formula for them, the values are interpolated.
@@ -83,8 +81,9 @@ class GaussianField(ABC):
         matrix = self._sites.interpolation(as_points(points, self._sites.dim))
         return partial(self._through, matrix)
 
-    def _through(self, matrix: Any, normals: Any) -> Array:
-        return (matrix @ self.transform(normals).reshape(len(normals), -1).T).T
+    def _through(self, matrix: Any, normals: ArrayLike) -> Array:
+        values = self.transform(normals)
+        return (matrix @ values.reshape(len(values), -1).T).T
 
 
 class GridField(GaussianField):
@@ -94,7 +93,7 @@ class GridField(GaussianField):
     def _adjoint(self, weights: Array) -> Array:
         """Return A^T w for each row, shape (n, n_normals)."""
 
-    def condition(self, X: Any, y: Any, noise_std: Any = 0.0) -> "GaussianField":
+    def condition(self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0) -> "GaussianField":
         """Return the field given observations, which between grid points are of its interpolant."""
         return Conditioned(self, *observations(X, y, noise_std, self._sites.dim))
 

@@ -1,19 +1,17 @@
 """Stationary fields on a grid by circulant embedding (Dietrich and Newsam 1997)."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import fft
+from sklearn.gaussian_process.kernels import Kernel
 
-from emulate._checks import check_count, check_number
-from emulate._parallel import blocks
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, blocks, check_count, check_number
 from emulate.fields._base import GridField
 from emulate.fields._kernels import covariance
+from emulate.fields._sites import Grid, Mean
 
-_GROWTH = 1.4
+_GROWTH = 1.4  # per axis, which doubles the size of a 2-D embedding at each try
 
 
 class CirculantEmbedding(GridField):
@@ -49,10 +47,10 @@ class CirculantEmbedding(GridField):
 
     def __init__(
         self,
-        kernel: Any,
-        grid: Any,
+        kernel: Kernel,
+        grid: Grid,
         *,
-        mean: Any = 0.0,
+        mean: Mean = 0.0,
         approximate: bool = False,
         tolerance: float = 1e-12,
         max_size: int = 2**26,

@@ -3,18 +3,20 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
+from sklearn.gaussian_process.kernels import Kernel
 
-from emulate._checks import check_count, check_number
-from emulate._typing import Array
+from emulate.core import Array, check_count, check_number
 from emulate.fields._base import GaussianField
 from emulate.fields._kernels import covariance
 from emulate.fields._kriging import Kriging
+from emulate.fields._sites import Grid, Mean
 
-MAX_POINTS = 15_000
+MAX_POINTS = 15_000  # the matrix then takes 1.8 GB
 
 
-def dense_covariance(kernel: Any, points: Array) -> Array:
+def dense_covariance(kernel: Kernel, points: Array) -> Array:
     """Return the symmetric matrix of a kernel."""
     if len(points) > MAX_POINTS:
         raise ValueError(
@@ -59,13 +61,15 @@ def terms_for(values: Array, variance: float) -> int:
 
 
 class _DenseField(GaussianField):
-    kernel: Any
+    kernel: Kernel
     _factor: Array
 
     def _apply(self, normals: Array) -> Array:
         return normals @ self._factor.T
 
-    def condition(self, X: Any, y: Any, noise_std: Any = 0.0, trend: str | None = None) -> Any:
+    def condition(
+        self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0, trend: str | None = None
+    ) -> Any:
         """Return the field given observations anywhere; the arguments are those of `Kriging`."""
         kriging = Kriging(self.kernel, X, y, noise_std, self.mean, trend)
         return Eigendecomposition(kriging.kernel, self._sites, mean=kriging.mean)
@@ -81,7 +85,7 @@ class Cholesky(_DenseField):
     mean : float, or callable of points
     """
 
-    def __init__(self, kernel: Any, grid: Any, *, mean: Any = 0.0) -> None:
+    def __init__(self, kernel: Kernel, grid: Grid, *, mean: Mean = 0.0) -> None:
         super().__init__(grid, mean)
         self.kernel, self.n_normals = kernel, len(self.points)
         try:
@@ -112,12 +116,12 @@ class Eigendecomposition(_DenseField):
 
     def __init__(
         self,
-        kernel: Any,
-        grid: Any,
+        kernel: Kernel,
+        grid: Grid,
         n_terms: int | None = None,
         explained_variance: float | None = None,
         *,
-        mean: Any = 0.0,
+        mean: Mean = 0.0,
     ) -> None:
         super().__init__(grid, mean)
         check_truncation(n_terms, explained_variance)

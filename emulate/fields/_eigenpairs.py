@@ -2,14 +2,12 @@
 
 import heapq
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import roots_legendre
-from sklearn.gaussian_process.kernels import Matern
+from sklearn.gaussian_process.kernels import Kernel, Matern
 
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks
 from emulate.fields._dense import dense_covariance, spectrum
 from emulate.fields._kernels import (
     BrownianBridge,
@@ -83,7 +81,7 @@ def _product(first: Waves, second: Waves, count: int) -> Waves:
     return Waves(first.values[left] * second.values[right], first.total * second.total, *parts)
 
 
-def closed_form(kernel: Any, bounds: Array, count: int) -> Waves | None:
+def closed_form(kernel: Kernel, bounds: Array, count: int) -> Waves | None:
     """Return the first eigenpairs if they are known in closed form."""
     variance, kernel = split_variance(kernel)
     dim, (low, high) = len(bounds), bounds[0]
@@ -107,7 +105,7 @@ def closed_form(kernel: Any, bounds: Array, count: int) -> Waves | None:
 class Nystrom:
     """The eigenproblem on a Gauss rule; the integral equation itself gives values elsewhere."""
 
-    def __init__(self, kernel: Any, bounds: Array, n_nodes: int, count: int | None) -> None:
+    def __init__(self, kernel: Kernel, bounds: Array, n_nodes: int, count: int | None) -> None:
         nodes, weights = roots_legendre(n_nodes)
         halves = np.diff(bounds)[:, 0] / 2
         axes = tuple(

@@ -5,20 +5,21 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.gaussian_process.kernels import Kernel
 
-from emulate._checks import check_count, short, warn
-from emulate._typing import Array
+from emulate.core import Array, check_count, short, warn
 from emulate.exceptions import PrecisionWarning
 from emulate.fields._base import GaussianField
 from emulate.fields._dense import check_truncation, terms_for
 from emulate.fields._eigenpairs import Nystrom, Waves, closed_form
 from emulate.fields._kriging import Kriging
-from emulate.fields._sites import as_points, mean_at
+from emulate.fields._sites import Grid, Mean, as_points, mean_at
 
-_MAX_TERMS = 100_000
-_MAX_ENTRIES = 250_000_000
+_MAX_TERMS = 100_000  # a field that needs more is for CirculantEmbedding
+_MAX_ENTRIES = 250_000_000  # 2 GB
 _NODES = {1: 800, 2: 44, 3: 13}
-_DEFAULT_SHARE = 0.95
+_DEFAULT_SHARE = 0.95  # the custom; rough kernels need very many terms for much more
 
 
 class KarhunenLoeve(GaussianField):
@@ -58,13 +59,13 @@ class KarhunenLoeve(GaussianField):
 
     def __init__(
         self,
-        kernel: Any,
-        grid: Any,
+        kernel: Kernel,
+        grid: Grid,
         n_terms: int | None = None,
         explained_variance: float | None = None,
         *,
-        mean: Any = 0.0,
-        bounds: Any = None,
+        mean: Mean = 0.0,
+        bounds: ArrayLike | None = None,
         n_nodes: int | None = None,
     ) -> None:
         super().__init__(grid, mean)
@@ -104,7 +105,7 @@ class KarhunenLoeve(GaussianField):
             )
         return pairs, count
 
-    def eigenfunctions(self, points: Any) -> Array:
+    def eigenfunctions(self, points: ArrayLike) -> Array:
         """Return phi_k at the points, shape (n_points, n_normals)."""
         X, (low, high) = as_points(points, self._sites.dim), self.bounds.T
         outside = (np.abs(X - np.clip(X, low, high)) > 1e-9 * (high - low)).any(axis=1)
@@ -119,7 +120,7 @@ class KarhunenLoeve(GaussianField):
             )
         return self._pairs.functions(X, self.n_normals)
 
-    def modes(self, points: Any) -> Array:
+    def modes(self, points: ArrayLike) -> Array:
         """Return sqrt(lambda_k) phi_k at the points, shape (n_points, n_normals)."""
         return self.eigenfunctions(points) * np.sqrt(self.eigenvalues)
 
@@ -130,14 +131,16 @@ class KarhunenLoeve(GaussianField):
     def _apply(self, normals: Array) -> Array:
         return normals @ self._modes.T
 
-    def at(self, points: Any) -> Callable[[Any], Array]:
+    def at(self, points: ArrayLike) -> Callable[[ArrayLike], Array]:
         X = as_points(points, self._sites.dim)
         return partial(self._series, mean_at(self.mean, X), self.modes(X))
 
-    def _series(self, mean: Array, modes: Array, normals: Any) -> Array:
+    def _series(self, mean: Array, modes: Array, normals: ArrayLike) -> Array:
         return mean + self._checked(normals) @ modes.T
 
-    def condition(self, X: Any, y: Any, noise_std: Any = 0.0, trend: str | None = None) -> Any:
+    def condition(
+        self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0, trend: str | None = None
+    ) -> Any:
         """Return the expansion, with as many terms, of the field given observations.
 
         The arguments are those of `Kriging`. Without noise, every draw passes through the data.

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import ConstantKernel, Kernel, Product
 
-from emulate._checks import check_finite
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks, check_finite
 
 
 class _FixedKernel(Kernel):
@@ -17,12 +15,12 @@ class _FixedKernel(Kernel):
     def _between(self, X: Array, Y: Array) -> Array:
         raise NotImplementedError
 
-    def __call__(self, X: Any, Y: Any = None, eval_gradient: bool = False) -> Any:
+    def __call__(self, X: Array, Y: Any = None, eval_gradient: bool = False) -> Any:
         X = np.atleast_2d(np.asarray(X, dtype=float))
         matrix = self._between(X, X if Y is None else np.atleast_2d(np.asarray(Y, dtype=float)))
         return (matrix, np.empty((*matrix.shape, 0))) if eval_gradient else matrix
 
-    def diag(self, X: Any) -> Array:
+    def diag(self, X: Array) -> Array:
         return np.concatenate([np.diag(self(X[rows])) for rows in blocks(len(X), 1, 64)])
 
     def is_stationary(self) -> bool:
@@ -74,7 +72,7 @@ class SeparableExponential(_FixedKernel):
         return True
 
 
-def length_scales(kernel: Any, dim: int) -> Array:
+def length_scales(kernel: Kernel, dim: int) -> Array:
     """Return a kernel's length scale for each axis."""
     lengths = np.ravel(kernel.length_scale).astype(float)
     if len(lengths) not in (1, dim) or not (lengths > 0).all():
@@ -82,7 +80,7 @@ def length_scales(kernel: Any, dim: int) -> Array:
     return np.broadcast_to(lengths, dim)
 
 
-def split_variance(kernel: Any) -> tuple[float, Any]:
+def split_variance(kernel: Kernel) -> tuple[float, Any]:
     """Return the constant factor of a kernel, and the rest of it."""
     if isinstance(kernel, Product):
         for constant, rest in ((kernel.k1, kernel.k2), (kernel.k2, kernel.k1)):
@@ -92,7 +90,7 @@ def split_variance(kernel: Any) -> tuple[float, Any]:
     return 1.0, kernel
 
 
-def covariance(kernel: Any, X: Array, Y: Array | None = None) -> Array:
+def covariance(kernel: Kernel, X: Array, Y: Array | None = None) -> Array:
     """Return the kernel's matrix. Without ``Y`` it includes a scikit-learn kernel's white noise."""
     if not callable(kernel):
         raise TypeError(
@@ -110,6 +108,6 @@ def covariance(kernel: Any, X: Array, Y: Array | None = None) -> Array:
     return matrix
 
 
-def variances(kernel: Any, X: Array) -> Array:
+def variances(kernel: Kernel, X: Array) -> Array:
     """Return k(x, x) at each point."""
     return np.concatenate([np.diag(covariance(kernel, X[rows])) for rows in blocks(len(X), 1, 128)])

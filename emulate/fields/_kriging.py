@@ -1,17 +1,16 @@
 """The law of a Gaussian field given observations."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.gaussian_process.kernels import Kernel
 
-from emulate._checks import check_choice, check_finite
-from emulate._typing import Array
+from emulate.core import Array, check_choice, check_finite
 from emulate.fields._kernels import covariance, variances
-from emulate.fields._sites import as_points, mean_at
+from emulate.fields._sites import Mean, as_points, mean_at
 
 
 def observations(
-    X: Any, y: Any, noise_std: Any, dim: int | None = None
+    X: ArrayLike, y: ArrayLike, noise_std: ArrayLike, dim: int | None = None
 ) -> tuple[Array, Array, Array]:
     """Check observations; return their points, values and noise deviations."""
     X, y, noise = as_points(X, dim), np.asarray(y, dtype=float), np.asarray(noise_std, dtype=float)
@@ -62,11 +61,11 @@ class Kriging:
 
     def __init__(
         self,
-        kernel: Any,
-        X: Any,
-        y: Any,
-        noise_std: Any = 0.0,
-        mean: Any = 0.0,
+        kernel: Kernel,
+        X: ArrayLike,
+        y: ArrayLike,
+        noise_std: ArrayLike = 0.0,
+        mean: Mean = 0.0,
         trend: str | None = None,
     ) -> None:
         self._X, y, noise = observations(X, y, noise_std)
@@ -88,7 +87,7 @@ class Kriging:
         count = {None: 0, "constant": 1, "linear": 1 + X.shape[1]}[self._trend or None]
         return np.column_stack([np.ones(len(X)), scaled])[:, :count]
 
-    def mean(self, X: Any) -> Array:
+    def mean(self, X: ArrayLike) -> Array:
         """Return the conditional mean at the points."""
         X = as_points(X, self._X.shape[1])
         kriged = covariance(self._prior, X, self._X) @ self._weights
@@ -99,7 +98,7 @@ class Kriging:
         explained = covariance(self._prior, X, self._X) @ self._root
         return explained, (self._terms(X) - explained @ self._whitened) @ self._trend_root
 
-    def kernel(self, X1: Any, X2: Any) -> Array:
+    def kernel(self, X1: ArrayLike, X2: ArrayLike) -> Array:
         """Return the conditional covariance between two sets of points."""
         same = X1 is X2  # then a kernel's white noise counts
         X1, X2 = as_points(X1, self._X.shape[1]), as_points(X2, self._X.shape[1])
@@ -107,7 +106,7 @@ class Kriging:
         prior = covariance(self._prior, X1, None if same else X2)
         return prior - explained1 @ explained2.T + added1 @ added2.T
 
-    def std(self, X: Any) -> Array:
+    def std(self, X: ArrayLike) -> Array:
         """Return the conditional standard deviation at the points."""
         X = as_points(X, self._X.shape[1])
         explained, added = (np.sum(factor**2, axis=1) for factor in self._factors(X))

@@ -9,9 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from emulate._checks import short
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks, short
 
 
 def tensor_mesh(axes: Sequence[Array]) -> Any:

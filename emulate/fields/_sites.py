@@ -1,20 +1,24 @@
 """Where a field lives: a tensor grid or a set of points."""
 
 import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from emulate._checks import check_finite, short
-from emulate._typing import Array
+from emulate.core import Array, as_numbers, check_finite, short
+
+Grid: TypeAlias = "ArrayLike | Sequence[ArrayLike] | Sites"
+Mean: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
 
 
-def as_points(X: Any, dim: int | None = None) -> Array:
+def as_points(X: ArrayLike, dim: int | None = None) -> Array:
     """Return points as (n_points, dim); a vector is points on a line."""
-    X = np.asarray(X, dtype=float)
+    X = as_numbers("points", X)
     X = X[:, None] if X.ndim == 1 and dim in (None, 1) else X
     if X.ndim != 2 or not X.size or dim not in (None, X.shape[1]):
         raise ValueError(f"Points must have shape (n_points, {dim or 'dim'}); got {X.shape}.")
@@ -22,7 +26,7 @@ def as_points(X: Any, dim: int | None = None) -> Array:
     return X
 
 
-def mean_at(mean: Any, X: Array) -> Array:
+def mean_at(mean: Mean, X: Array) -> Array:
     """Return a mean, given as a number or as a function of points, at the points."""
     values = np.asarray(mean(X) if callable(mean) else mean, dtype=float)
     if values.size not in (1, len(X)):
@@ -38,14 +42,15 @@ class Sites:
     scattered: Array | None = None
 
     @classmethod
-    def of(cls, grid: Any) -> "Sites":
+    def of(cls, grid: Grid) -> "Sites":
         """A list of vectors, or one vector, is a grid; a two-dimensional array is points."""
         if isinstance(grid, Sites):
             return grid
-        if not isinstance(grid, list | tuple) and np.ndim(grid) == 2:
-            return cls((), as_points(grid))
-        listed = isinstance(grid, list | tuple) and len(grid) and np.ndim(grid[0])
-        axes = tuple(np.asarray(axis, dtype=float) for axis in (grid if listed else [grid]))
+        given: Any = grid
+        if not isinstance(given, list | tuple) and np.ndim(given) == 2:
+            return cls((), as_points(given))
+        listed = isinstance(given, list | tuple) and len(given) and np.ndim(given[0])
+        axes = tuple(np.asarray(axis, dtype=float) for axis in (given if listed else [given]))
         if len(axes) > 3 or not all(a.ndim == 1 and a.size and np.isfinite(a).all() for a in axes):
             raise ValueError(
                 "grid must be a list of one to three axes, such as [np.linspace(0, 1, 64)] * 2, "

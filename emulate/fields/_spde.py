@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
-from sklearn.gaussian_process.kernels import Matern
+from sklearn.gaussian_process.kernels import Kernel, Matern
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.fields._base import GridField
 from emulate.fields._kernels import length_scales, split_variance
 from emulate.fields._mesh import Factorization, tensor_mesh
-from emulate.fields._sites import Sites
+from emulate.fields._sites import Grid, Mean, Sites
 from emulate.fields._white_noise import WhiteNoise
 
 _ECHO = 1e-3  # the correlation between a boundary point and its mirror image
-_MAX_NODES = 3_000_000
+_MAX_NODES = 3_000_000  # a sparse factor of this many takes gigabytes
 
 
 def _rational(power: float, largest: float) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ class MaternSPDE(GridField):
     mean : float, or callable of points
     """
 
-    def __init__(self, kernel: Any, grid: Any, *, mean: Any = 0.0) -> None:
+    def __init__(self, kernel: Kernel, grid: Grid, *, mean: Mean = 0.0) -> None:
         super().__init__(grid, mean)
         steps, matern = self._sites.spacings("MaternSPDE"), split_variance(kernel)[1]
         if not isinstance(matern, Matern) or not np.isfinite(matern.nu):
@@ -66,7 +66,7 @@ class MaternSPDE(GridField):
         sizes = zip(self.shape, self._pads, self._steps, strict=True)
         return tensor_mesh([np.arange(-pad, n + pad) * step for n, pad, step in sizes])
 
-    def _build(self, kernel: Any, noise: WhiteNoise) -> None:
+    def _build(self, kernel: Kernel, noise: WhiteNoise) -> None:
         self.kernel, self._noise, self.n_normals = kernel, noise, noise.n_normals
         (variance, matern), elements = split_variance(kernel), noise._elements
         operator = noise.mass + elements.assemble(elements.local_stiffness())

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.fields._base import GaussianField
 from emulate.fields._mesh import Factorization, LinearElements
 from emulate.fields._sites import as_points
@@ -43,14 +44,14 @@ class WhiteNoise(GaussianField):
         self._elements, self._root, self.n_normals = elements, root, root.shape[1]
         self.mass, self._inverse = elements.mass, Factorization(elements.mass)
 
-    def load(self, normals: Any) -> Array:
+    def load(self, normals: ArrayLike) -> Array:
         """Return the integrals of the noise against the hat functions, shape (n, n_nodes)."""
         return (self._root @ self._checked(normals).T).T
 
     def _apply(self, normals: Array) -> Array:
         return self._inverse.solve(self._root @ normals.T).T
 
-    def at(self, points: Any) -> Callable[[Any], Array]:
+    def at(self, points: ArrayLike) -> Callable[[ArrayLike], Array]:
         matrix = self._elements.interpolation(as_points(points, self._sites.dim))
         return partial(self._through, matrix)
 

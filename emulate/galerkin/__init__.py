@@ -2,6 +2,7 @@
 
 from emulate.galerkin._estimator import StochasticGalerkin
 from emulate.galerkin._odes import LinearODE, QuadraticODE
+from emulate.galerkin._stored import GALERKIN_KINDS
 from emulate.galerkin._systems import AffineSystem, ChaosSystem
 
 __all__ = ["AffineSystem", "ChaosSystem", "LinearODE", "QuadraticODE", "StochasticGalerkin"]

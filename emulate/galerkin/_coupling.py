@@ -7,15 +7,19 @@ import numpy as np
 from scipy import sparse
 from scipy.special import roots_hermitenorm
 
-from emulate._typing import Array
-from emulate.chaos import Basis, Expansion
-from emulate.chaos._index_sets import sort_indices
-from emulate.chaos._polynomials import MAX_DEGREE
-from emulate.chaos._recurrences import evaluate
-from emulate.chaos._space import Space
+from emulate.chaos import (
+    MAX_DEGREE,
+    Expansion,
+    Space,
+    basis_of,
+    coefficient_columns,
+    polynomials_for,
+    sort_indices,
+)
+from emulate.core import Array
 from emulate.inputs import Inputs
 
-MAX_COUPLINGS = 30_000_000
+MAX_COUPLINGS = 30_000_000  # 360 MB as sparse matrices
 
 
 class Coupling:
@@ -23,8 +27,10 @@ class Coupling:
 
     def __init__(self, inputs: Inputs, indices: Array) -> None:
         self.indices, self._top = indices, int(indices.max())
-        self._space = Space.build(inputs, min(2 * self._top + 1, MAX_DEGREE))
-        self.basis = Basis._within(self._space, indices)
+        reach = min(2 * self._top + 1, MAX_DEGREE)
+        self._families = [polynomials_for(law, reach) for law in inputs.marginals]
+        self._space = Space.of(inputs, self._families)
+        self.basis = basis_of(self._space, indices)
         # Random weights turn a multi-index into one integer; sums of them wrap round harmlessly.
         self._weights = np.random.default_rng(0).integers(2**62, size=len(inputs))
         self._keys = indices @ self._weights
@@ -60,7 +66,7 @@ class Coupling:
     def _triple_products(self, j: int) -> Array:
         """Return E[p_c p_a p_b] of one input. Multiplying by p_c is p_c of the Jacobi matrix."""
         if j not in self._triples:
-            family, size = self._space.families[j], int(self.indices[:, j].max()) + 1
+            family, size = self._families[j], int(self.indices[:, j].max()) + 1
             jacobi = (
                 np.diag(family.alpha) + np.diag(family.beta[1:], 1) + np.diag(family.beta[1:], -1)
             )
@@ -111,7 +117,7 @@ class Coupling:
 
     def of_input(self, j: int) -> sparse.csr_array:
         """Return E[x_j psi_a psi_b]."""
-        family, size = self._space.families[j], int(self.indices[:, j].max()) + 1
+        family, size = self._families[j], int(self.indices[:, j].max()) + 1
         alpha, beta = family.alpha[:size], family.beta[:size]
         if family.mapping == "affine":
             jacobi = np.diag(alpha) + np.diag(beta[1:], 1) + np.diag(beta[1:], -1)
@@ -119,7 +125,7 @@ class Coupling:
         nodes, weights = roots_hermitenorm(size + 60)
         with np.errstate(all="ignore"):
             x = self.basis.inputs.marginals[j].from_normal(nodes)
-        values = evaluate(alpha, beta, nodes)
+        values = family.values(nodes, size - 1)
         weighted = np.where(np.isfinite(x), x, 0) * weights / weights.sum()
         return self._product({j: values * weighted @ values.T})
 
@@ -137,8 +143,8 @@ class Coupling:
             return self.affine[terms, : len(value)] @ value
         keys = self._keys[terms]
         _, here, there = np.intersect1d(keys, value.indices @ self._weights, return_indices=True)
-        coefficients = np.zeros((len(keys), value._columns.shape[1]))
-        coefficients[here] = value._columns[there]
+        coefficients = np.zeros((len(keys), coefficient_columns(value).shape[1]))
+        coefficients[here] = coefficient_columns(value)[there]
         return coefficients
 
 

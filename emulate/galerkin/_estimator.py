@@ -4,22 +4,26 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_count, check_number, warn
-from emulate._parallel import one_blas_thread, progress_bar
-from emulate._typing import Array
-from emulate.chaos import Basis, Expansion, index_set
-from emulate.chaos._index_sets import count_indices, sort_indices
-from emulate.chaos._space import Space
-from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.chaos import (
+    Basis,
+    Expansion,
+    ExpansionSurrogate,
+    Space,
+    count_indices,
+    index_set,
+    sort_indices,
+)
+from emulate.core import Array, check_count, check_number, one_blas_thread, progress_bar, warn
 from emulate.exceptions import NotConvergedWarning, PoorFitWarning
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._outputs import Solution
 
-MAX_TERMS = 20_000
-MAX_UNKNOWNS = 50_000_000
-_MAX_DEGREE = 60
-_POOR = 0.3
+MAX_TERMS = 20_000  # beyond this, sampling is the cheaper method
+MAX_UNKNOWNS = 50_000_000  # 400 MB for each of the solver's vectors
+_MAX_DEGREE = 60  # products need twice the degree, within the polynomials' limit of 200
+_POOR = 0.3  # in deviations: a tenth of the variance
 
 
 class StochasticGalerkin(ExpansionSurrogate):
@@ -70,7 +74,7 @@ class StochasticGalerkin(ExpansionSurrogate):
         degree: int | str = "auto",
         *,
         q_norm: float = 1.0,
-        indices: Any = None,
+        indices: ArrayLike | None = None,
         tolerance: float = 1e-4,
         solver_tolerance: float = 1e-11,
         max_iter: int = 500,
@@ -127,14 +131,14 @@ class StochasticGalerkin(ExpansionSurrogate):
                 bar.update()
         return found
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(self, X: object = None, y: object = None) -> Self:
         """Solve the projected equations. ``X`` and ``y`` are ignored."""
         if not hasattr(self.problem, "_solve"):
             raise TypeError(f"problem must be one of emulate.galerkin's; got {self.problem!r}.")
         adaptive = self.indices is None and isinstance(self.degree, str) and self.degree == "auto"
         with one_blas_thread():
             if self.indices is not None:
-                self._check_size(len(self.indices))
+                self._check_size(len(np.asarray(self.indices)))
                 indices = sort_indices(Basis(self.problem.inputs, self.indices).indices)
                 if indices[0].any():
                     raise ValueError("indices must include the constant term, a row of zeros.")
@@ -149,16 +153,14 @@ class StochasticGalerkin(ExpansionSurrogate):
                 "deviations; raise the degree, and check that the problem is never singular.",
                 PoorFitWarning,
             )
-        self.expansion_, self.n_features_in_ = (
-            Expansion(basis, solution.coefficients),
-            len(basis.inputs),
-        )
+        self.expansion_ = Expansion(basis, solution.coefficients)
+        self.n_features_in_ = len(basis.inputs)
         self.degree_, self.n_iter_ = int(basis.indices.sum(axis=1).max()), solution.n_iter
         self.residual_, self.truncation_error_ = solution.residual, solution.truncation_error
         self._breaks, self._history = solution.breaks, solution.history
         return self
 
-    def at(self, times: Any) -> Expansion:
+    def at(self, times: ArrayLike) -> Expansion:
         """Return an ODE's solution at a time, or at several along a new first axis of outputs."""
         basis, times = self._fitted.basis, np.asarray(times, dtype=float)
         if self._breaks is None or self._history is None:
@@ -170,3 +172,10 @@ class StochasticGalerkin(ExpansionSurrogate):
         local = 2 * (flat - breaks[steps]) / np.diff(breaks)[steps] - 1
         values = np.einsum("tk,tka...->at...", chebyshev.chebvander(local, 7), self._history[steps])
         return Expansion(basis, values.reshape(len(basis), *times.shape, *self.expansion_.shape))
+
+    def summary_lines(self) -> dict[str, str]:
+        error = f"{self.truncation_error_:.2g} standard deviations, estimated"
+        return super().summary_lines() | {"truncation error": error}
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"truncation_error": self.truncation_error_}

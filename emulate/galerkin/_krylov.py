@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks
 from emulate.exceptions import SolverError
 from emulate.galerkin._operators import KroneckerSum
 
 Map = Callable[[Array], Array]
-_KRYLOV_ENTRIES = 100_000_000
+_KRYLOV_ENTRIES = 100_000_000  # 800 MB for the basis between restarts
 _SLACK = 1e4  # by which the true residual may exceed the recurred one, through rounding
 
 

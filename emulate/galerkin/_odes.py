@@ -9,17 +9,16 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
-from emulate._checks import check_number
-from emulate._typing import Array
 from emulate.chaos import Expansion
+from emulate.core import Array, check_number
 from emulate.exceptions import SolverError
-from emulate.fields._sites import mean_at
+from emulate.fields import mean_at
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import KroneckerSum, affine_matrices, independent, random_vector
 from emulate.galerkin._outputs import Solution, check_output, linear_part, relative_error
 
 _STIFF = 2e3  # the fastest rate times the span, past which explicit steps are limited by stability
-_MAX_ASSEMBLED = 5_000_000
+_MAX_ASSEMBLED = 5_000_000  # entries: 60 MB as a sparse matrix
 _NODES = chebyshev.chebpts1(8)  # the dense output of either integrator has degree 7 at most
 Slope = Callable[[float, Array], Array]
 

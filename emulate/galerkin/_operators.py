@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from emulate._typing import Array
-from emulate.chaos import Expansion
+from emulate.chaos import Expansion, coefficient_columns
+from emulate.core import Array
 from emulate.galerkin._coupling import Coupling
 from emulate.inputs import Inputs
 
@@ -61,7 +61,7 @@ def affine_matrices(value: Any, inputs: Inputs, name: str) -> tuple[Any, ...]:
 
 def check_same_inputs(expansion: Expansion, inputs: Inputs, name: str) -> None:
     """Refuse an expansion in the polynomials of other laws."""
-    if not inputs._same_law(expansion.inputs):
+    if not inputs.same_law(expansion.inputs):
         raise ValueError(f"{name} is an expansion in other inputs than the problem's.")
 
 
@@ -69,7 +69,7 @@ def random_vector(value: Any, size: int, inputs: Inputs, name: str) -> Array | E
     """Return an expansion, or the rows b0, b1, ... of b0 + sum_j x_j b_j; a constant has one."""
     if isinstance(value, Expansion):
         check_same_inputs(value, inputs, name)
-        shape, valid = value.shape, value._columns.shape[1] == size
+        shape, valid = value.shape, coefficient_columns(value).shape[1] == size
     else:
         value = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
         shape = value.shape

@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from emulate._checks import check_finite
-from emulate._parallel import blocks
-from emulate._typing import Array
-from emulate.chaos import Basis, Expansion
-from emulate.chaos._polynomials import polynomials_for
-from emulate.chaos._recurrences import evaluate
+from emulate.chaos import Basis, Expansion, polynomials_for
+from emulate.core import Array, blocks, check_finite
 from emulate.galerkin._coupling import TooLarge
 
-_MAX_GAUSS_POINTS = 20_000
-_MAX_FITTED_TERMS = 3_000
+_MAX_GAUSS_POINTS = 20_000  # beyond this, Sobol' points need fewer for the same terms
+_MAX_FITTED_TERMS = 3_000  # the design matrix then takes 400 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +90,7 @@ def _rule(basis: Basis) -> tuple[Array, Array]:
     for law, degree in zip(basis.inputs.marginals, degrees, strict=True):
         family = polynomials_for(law, int(degree))
         nodes = linalg.eigvalsh_tridiagonal(family.alpha, family.beta[1:])
-        own = 1 / np.sum(evaluate(family.alpha, family.beta, nodes) ** 2, axis=0)
+        own = 1 / np.sum(family.values(nodes, family.degree) ** 2, axis=0)
         axes.append(
             law.from_normal(nodes)
             if family.mapping == "normal"

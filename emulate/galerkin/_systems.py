@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emulate._parallel import blocks
-from emulate._typing import Array
-from emulate.chaos import Basis, Expansion, index_set
-from emulate.chaos._index_sets import count_indices
+from emulate.chaos import Basis, Expansion, count_indices, index_set
+from emulate.core import Array, blocks
 from emulate.galerkin import _krylov as krylov
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import (
@@ -22,8 +20,8 @@ from emulate.galerkin._operators import (
 )
 from emulate.galerkin._outputs import Solution, check_output, linear_part, project, relative_error
 
-_MAX_MATRICES = 20_000
-_MAX_MARGIN = 200_000
+_MAX_MATRICES = 20_000  # each is assembled by a call of the user's function
+_MAX_MARGIN = 200_000  # terms whose residual is formed: ten times the largest basis
 
 
 class _System(ABC):

@@ -1,6 +1,9 @@
 """Input distributions: marginals, dependence and designs."""
 
-from emulate.inputs._inputs import Inputs
-from emulate.inputs._marginals import Marginal
+from emulate.inputs._designs import open_unit, unit_design
+from emulate.inputs._inputs import Inputs, InputsLike, copula_text, inputs_for
+from emulate.inputs._marginals import Atoms, Marginal, Named, Tabulated
+from emulate.inputs._order import arranged, in_order_of, places_by_name
+from emulate.inputs._stored import INPUT_KINDS
 
 __all__ = ["Inputs", "Marginal"]

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import ndtr
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.inputs._marginals import Atoms, Marginal, Named, Tabulated, normal_grid
 
-_MAX_DISCRETE_VALUES = 1_000_000
+_MAX_DISCRETE_VALUES = 1_000_000  # a law on more is as good as continuous
+# Normal scores at which every library's quantiles keep their digits.
 _PROBES = np.linspace(-3.0, 3.0, 13)
 _HEAVY = "has no finite variance, which polynomial chaos needs; truncate it or use a lighter tail"
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from emulate._typing import Array
+from emulate.core import Array
 
-_FALSE_ALARM_RATE = 1e-3
-_NEGLIGIBLE_CORRELATION = 0.05
-_MAX_TESTED_ROWS = 20_000
+_FALSE_ALARM_RATE = 1e-3  # the test runs on every fit, so it must all but never cry wolf
+_NEGLIGIBLE_CORRELATION = 0.05  # changes a variance by at most 5%
+_MAX_TESTED_ROWS = 20_000  # enough to see any correlation that is not negligible
 
 
 @dataclass(frozen=True)

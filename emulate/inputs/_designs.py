@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from emulate._checks import check_choice
-from emulate._typing import Array
+from emulate.core import Array, check_choice
 
 DESIGNS = ("random", "lhs", "sobol")
 

@@ -2,20 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
 
-from emulate._checks import check_count, check_finite, warn
-from emulate._imports import late_import
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.exceptions import DependentInputsWarning, EmulateWarning
+from emulate.core import (
+    Array,
+    Data,
+    Seed,
+    as_generator,
+    as_numbers,
+    by_name,
+    check_count,
+    check_finite,
+    column_labels,
+    late_import,
+    warn_of_positions,
+)
 from emulate.inputs._convert import as_marginal, is_chaospy
 from emulate.inputs._copula import Vine, dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
 from emulate.inputs._marginals import Atoms, Marginal, Named
+
+# SciPy's and chaospy's distributions share no base class, so this says no more than a name can.
+InputsLike: TypeAlias = object
 
 
 class Inputs:
@@ -34,6 +45,10 @@ class Inputs:
     names : list of str
         ``x0``, ``x1``, ... unless a dict gave them.
     marginals : tuple of Marginal
+    named : bool
+        Whether the names were given, so that a table's columns are matched to them.
+    dependent_pair : (int, int) or None
+        Two columns that were seen to be dependent, though the law takes them as independent.
 
     Examples
     --------
@@ -47,42 +62,43 @@ class Inputs:
 
     names: list[str]
     marginals: tuple[Marginal, ...]
-    _named: bool
+    named: bool
     _vine: Vine | None
-    _dependent_pair: tuple[int, int] | None
+    dependent_pair: tuple[int, int] | None
 
-    def __init__(self, marginals: Any, copula: Any = None) -> None:
+    def __init__(self, marginals: InputsLike, copula: object = None) -> None:
         if isinstance(marginals, Inputs):
             vars(self).update(vars(marginals))
         else:
-            self._named = isinstance(marginals, Mapping)
+            self.named = isinstance(marginals, Mapping)
             laws, self._vine = _split(marginals)
-            labels = marginals if self._named else (f"x{j}" for j in range(len(laws)))
+            labels = (
+                marginals if isinstance(marginals, Mapping) else (f"x{j}" for j in range(len(laws)))
+            )
             self.names = [str(label) for label in labels]
             self.marginals = tuple(map(as_marginal, laws, self.names))
-            self._dependent_pair = None
+            self.dependent_pair = None
         if not self.marginals:
             raise ValueError("marginals is empty; give one distribution per input.")
         if copula is not None:
-            self._vine, self._dependent_pair = Vine.from_copula(copula), None
-            if copula_size := {self._vine.copula.dim} - {len(self)}:
+            self._vine, self.dependent_pair = Vine.from_copula(copula), None
+            if self.copula.dim != len(self):
                 raise ValueError(
-                    f"copula joins {copula_size.pop()} variables but there are {len(self)} "
+                    f"copula joins {self.copula.dim} variables but there are {len(self)} "
                     "marginals; give one of the same dimension."
                 )
 
     @classmethod
-    def from_data(cls, X: Any, names: Sequence[str] | None = None) -> "Inputs":
+    def from_data(cls, X: Data, names: Sequence[str] | None = None) -> "Inputs":
         """Return the empirical marginals of the columns of ``X``, taken as independent."""
-        if names is None and hasattr(X, "columns"):
-            names = list(X.columns)
-        X = np.asarray(X, dtype=float)
+        names = column_labels(X) if names is None else names
+        X = as_numbers("X", X)
         if X.ndim != 2 or not X.size:
             raise ValueError(f"X must have shape (n_points, n_inputs); got {X.shape}.")
         check_finite("X", X, unit="points")
         laws = [Atoms.from_sample(column) for column in X.T]
         inputs = cls(laws if names is None else dict(zip(names, laws, strict=True)))
-        inputs._dependent_pair = dependent_pair(X)
+        inputs.dependent_pair = dependent_pair(X)
         return inputs
 
     @classmethod
@@ -158,23 +174,13 @@ class Inputs:
             mapped[:, j] = getattr(law, method)(values[:, j])
         return mapped
 
-    def _same_law(self, other: "Inputs") -> bool:
+    def same_law(self, other: "Inputs") -> bool:
+        """Tell whether other inputs have the same law, column by column."""
         return other is self or np.array_equal(self.sample(16, 0), other.sample(16, 0))
 
-    def as_array(self, X: Any, name: str = "X") -> Array:
+    def as_array(self, X: Data, name: str = "X") -> Array:
         """Return points as a finite float array; a table's columns are matched by name."""
-        if hasattr(X, "columns") and self._named:
-            columns = {str(column): column for column in X.columns}
-            if set(self.names) <= set(columns):
-                X = X[[columns[label] for label in self.names]]
-            elif set(self.names) & set(columns):
-                raise ValueError(
-                    f"{name} has the columns {list(columns)} but the inputs are {self.names}; "
-                    "rename the columns, or pass an array to match them by position."
-                )
-            elif all(isinstance(column, str) for column in X.columns):
-                _warn_of_positions(list(columns), self.names)
-        X = np.asarray(X, dtype=float)
+        X = by_name(name, X, self.names) if self.named else as_numbers(name, X)
         if X.ndim != 2 or X.shape[1] != len(self):
             raise ValueError(
                 f"{name} must have shape (n_points, {len(self)}), a column per input; "
@@ -213,15 +219,12 @@ def _multivariate_normal(mean: Array, covariance: Array) -> tuple[list[Any], Vin
     return laws, None if independent else Vine.gaussian(correlation)
 
 
-def _warn_of_positions(columns: list[str], names: list[str]) -> None:
-    warn(
-        f"The columns {columns} have none of the inputs' names {names}, so they are matched by "
-        "position. Rename them, or pass an array.",
-        EmulateWarning,
-    )
+def copula_text(inputs: Inputs) -> str | None:
+    """Return the text that stands for the inputs' copula in files."""
+    return None if inputs._vine is None else inputs._vine.text
 
 
-def inputs_for(inputs: Any, X: Array, names: list[str] | None) -> Inputs:
+def inputs_for(inputs: InputsLike, X: Array, names: list[str] | None) -> Inputs:
     """Return an estimator's inputs, in the order and with the names of the columns of ``X``."""
     if inputs is None:
         return Inputs.from_data(X, names)
@@ -231,28 +234,16 @@ def inputs_for(inputs: Any, X: Array, names: list[str] | None) -> Inputs:
             f"inputs has {len(inputs)} distributions but X has {X.shape[1]} columns; "
             "give one distribution per column."
         )
-    if names is None or (inputs._named and names == inputs.names):
+    if names is None or (inputs.named and names == inputs.names):
         return inputs
-    if inputs._named and set(names) & set(inputs.names):
+    if inputs.named and set(names) & set(inputs.names):
         if set(names) != set(inputs.names) or inputs.copula is not None:
             raise ValueError(
                 f"X has the columns {names} but the inputs are {inputs.names}; "
                 "give the columns those names, in that order."
             )
         inputs.marginals = tuple(inputs.marginals[inputs.names.index(name)] for name in names)
-    elif inputs._named:
-        _warn_of_positions(names, inputs.names)
-    inputs.names, inputs._named = list(names), True
+    elif inputs.named:
+        warn_of_positions(names, inputs.names)
+    inputs.names, inputs.named = list(names), True
     return inputs
-
-
-def warn_if_dependent(inputs: Inputs, what: str) -> None:
-    """Warn that ``what`` treats as independent some columns that were seen not to be."""
-    if inputs._dependent_pair is not None:
-        first, second = (inputs.names[j] for j in inputs._dependent_pair)
-        warn(
-            f"{what} takes the inputs as independent, but {first!r} and {second!r} are dependent "
-            "in the training data. Predictions are not affected. For moments and indices, pass "
-            "inputs=Inputs(marginals, copula=...).",
-            DependentInputsWarning,
-        )

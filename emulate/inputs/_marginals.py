@@ -10,15 +10,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
-from emulate._typing import Array
+from emulate.core import Array
 
-_NORMAL_STEP = 1 / 256
-_NORMAL_REACH = 12.0
-_MAX_ATOMS = 20_000
+_NORMAL_STEP = 1 / 256  # exact in binary, and fine enough for moments to six digits
+_NORMAL_REACH = 12.0  # polynomials of degree 30 still have weight out to about 11
+_MAX_ATOMS = 20_000  # a hundred for each degree that a family can have
 
 
 def normal_grid(reach: float) -> Array:
@@ -30,11 +31,11 @@ class Marginal(ABC):
     """The law of one input, with the method names of a frozen ``scipy.stats`` distribution."""
 
     @abstractmethod
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         """Return P(X <= x)."""
 
     @abstractmethod
-    def ppf(self, q: Any) -> Array:
+    def ppf(self, q: ArrayLike) -> Array:
         """Return the quantiles at the probabilities ``q``."""
 
     @abstractmethod
@@ -52,6 +53,11 @@ class Marginal(ABC):
     @property
     def discrete(self) -> bool:
         """Whether the law is carried by separate points."""
+        return False
+
+    @property
+    def empirical(self) -> bool:
+        """Whether the law was learnt from data, and so says nothing of the values between."""
         return False
 
     def to_normal(self, x: Array) -> Array:
@@ -111,10 +117,10 @@ class Named(Marginal):
         function = getattr(getattr(stats, self.family), method)
         return function(*values, *self.shapes, loc=self.loc, scale=self.scale)
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return self._call("cdf", x)
 
-    def ppf(self, q: Any) -> Array:
+    def ppf(self, q: ArrayLike) -> Array:
         if self.family == "uniform":
             return self.loc + self.scale * np.asarray(q)
         if self.family in ("norm", "lognorm"):
@@ -175,10 +181,10 @@ class Tabulated(Marginal):
     def __repr__(self) -> str:
         return f"tabulated(mean={self.mean():.6g}, std={self.std():.6g})"
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return ndtr(self.to_normal(np.asarray(x, dtype=float)))
 
-    def ppf(self, q: Any) -> Array:
+    def ppf(self, q: ArrayLike) -> Array:
         return self.from_normal(ndtri(q))
 
     def support(self) -> tuple[float, float]:
@@ -229,11 +235,15 @@ class Atoms(Marginal):
     def discrete(self) -> bool:
         return True
 
-    def cdf(self, x: Any) -> Array:
+    @property
+    def empirical(self) -> bool:
+        return self.learnt
+
+    def cdf(self, x: ArrayLike) -> Array:
         steps = np.concatenate([[0.0], np.minimum(np.cumsum(self.weights), 1.0)])
         return steps[np.searchsorted(self.values, x, side="right")]
 
-    def ppf(self, q: Any) -> Array:
+    def ppf(self, q: ArrayLike) -> Array:
         return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], q)]
 
     def support(self) -> tuple[float, float]:

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks
 
 
 def _variances(series: Array) -> tuple[Array, Array]:

@@ -12,14 +12,12 @@ from typing import Any, Self
 import numpy as np
 from joblib import effective_n_jobs
 
-from emulate._files import FilePath
-from emulate._parallel import parallel_map
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Seed, parallel_map
 from emulate.inputs import Inputs
 from emulate.inverse._problem import InverseProblem
-from emulate.sampling._checkpoint import Checkpoint, open_store
+from emulate.running import Checkpoint, open_store
 
-_SECONDS_BETWEEN_WRITES = 1.0
+_SECONDS_BETWEEN_WRITES = 1.0  # little to lose, and a commit takes milliseconds
 
 
 class Tape:
@@ -95,7 +93,7 @@ class Target:
             raise TypeError(f"problem must be an InverseProblem; got {problem!r}.")
         self._problem, self._tape, self.prior = problem, tape, prior or problem.prior
         self._workers, self.n_evaluations = effective_n_jobs(n_jobs), 0
-        self._reweighted = not self.prior._same_law(problem.prior)
+        self._reweighted = not self.prior.same_law(problem.prior)
         for own, fine in zip(problem.prior.marginals, self.prior.marginals, strict=True):
             if own.support()[0] > fine.support()[0] or own.support()[1] < fine.support()[1]:
                 raise ValueError(

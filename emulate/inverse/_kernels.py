@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.inverse._evaluation import Target
 from emulate.inverse._proposals import half_square
 
-_FINE_STEPS = np.array([1.0, 0.6, 0.3, 0.1])
+_FINE_STEPS = np.array([1.0, 0.6, 0.3, 0.1])  # from fresh prior draws to small moves
 
 
 class Kernel:

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize
 
-from emulate._checks import check_count, warn
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, check_count, warn
 from emulate.exceptions import NotConvergedWarning
 from emulate.inputs import Inputs
 
@@ -20,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Function = Callable[[Array], Array]
-_STEPS = (1e-5, 1e-3, 3e-2)
-_STARTS = 32
+_STEPS = (1e-5, 1e-3, 3e-2)  # for a smooth model, and for ones with ever more numerical noise
+_STARTS = 32  # few enough for one call of a slow model
 _COPULA_REACH = 6.0  # pyvinecopulib keeps probabilities 1e-10 from 0 and 1
 
 

@@ -1,30 +1,29 @@
 """Metropolis-Hastings and delayed acceptance, on several chains at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_count, warn
-from emulate._files import FilePath
-from emulate._parallel import progress_bar
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Model, Seed, check_count, progress_bar, warn
 from emulate.exceptions import NotConvergedWarning
 from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
 from emulate.inverse._evaluation import Tape, Target
 from emulate.inverse._kernels import DelayedAcceptance, Kernel, Metropolis, start_metropolis
 from emulate.inverse._problem import InverseProblem
-from emulate.inverse._proposals import make_proposal
-from emulate.sampling._checkpoint import Checkpoint
+from emulate.inverse._proposals import Proposal, make_proposal
+from emulate.running import Checkpoint
 
 if TYPE_CHECKING:
     import pandas as pd
 
-GOOD_R_HAT = 1.05
-_GOOD_SAMPLE_SIZE = 100
-_MAX_SUBCHAIN = 200
-_MAX_STORED = 500_000_000
+GOOD_R_HAT = 1.05  # chains then differ by under a third of a deviation
+_GOOD_SAMPLE_SIZE = 100  # gives the mean to a tenth of a deviation
+_MAX_SUBCHAIN = 200  # coarse steps; more would cost as much as the fine run they save
+_MAX_STORED = 500_000_000  # 4 GB
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +96,7 @@ class Chains:
         n_chains, n_draws = self.log_likelihood.shape
         head = f"{n_chains} chains of {n_draws:,} draws, {self.acceptance:.0%} accepted"
         table = self.to_frame().to_string(float_format="{:.4g}".format, max_rows=20)
-        return f"{head}{', NOT converged' * (not self.converged)}\n{table}"
+        return f"{head}{'' if self.converged else ', NOT converged'}\n{table}"
 
 
 def _subchain_length(coarse: Metropolis, rng: np.random.Generator) -> int:
@@ -109,7 +108,9 @@ def _subchain_length(coarse: Metropolis, rng: np.random.Generator) -> int:
     return int(min(np.ceil(autocorrelation_time(np.stack(states, axis=1)).max()), _MAX_SUBCHAIN))
 
 
-def _starting_states(problem: InverseProblem, start: Any, n_chains: int) -> Array | None:
+def _starting_states(
+    problem: InverseProblem, start: ArrayLike | None, n_chains: int
+) -> Array | None:
     if start is None:
         return None
     X = problem.prior.as_array(np.atleast_2d(start), "start")
@@ -121,13 +122,13 @@ def _starting_states(problem: InverseProblem, start: Any, n_chains: int) -> Arra
 def mcmc(
     problem: InverseProblem,
     n_samples: int = 2000,
-    proposal: Any = "auto",
+    proposal: str | Proposal = "auto",
     *,
     n_chains: int = 4,
     burn_in: int = 1000,
     thin: int = 1,
-    start: Any = None,
-    coarse: Any = None,
+    start: ArrayLike | None = None,
+    coarse: Model | Callable[[Array], ArrayLike] | InverseProblem | None = None,
     subchain_length: int | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -147,7 +148,7 @@ def mcmc(
         Proposals are tuned during the burn-in only.
     start : array of shape (n_parameters,) or (n_chains, n_parameters), optional
         By default, draws of the prior or of the Laplace approximation.
-    coarse : fitted SparsePCE or StochasticGalerkin, function, or InverseProblem, optional
+    coarse : a fitted deterministic surrogate, function, or InverseProblem, optional
         A cheap stand-in for delayed acceptance. The posterior is still that of ``problem``.
     subchain_length : int, optional
         Coarse steps for each run of the forward model; by default, their autocorrelation time.

@@ -7,28 +7,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_count, check_number, warn
-from emulate._files import FilePath
-from emulate._parallel import progress_bar
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Seed, check_count, check_number, progress_bar, warn
 from emulate.exceptions import NotConvergedWarning
 from emulate.inputs import Inputs
 from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
 from emulate.inverse._evaluation import Tape, Target
 from emulate.inverse._kernels import Coupled, Kernel, start_metropolis
 from emulate.inverse._problem import InverseProblem
-from emulate.inverse._proposals import make_proposal
-from emulate.sampling import Checkpoint, Estimate
-from emulate.sampling._single_level import Goal
-from emulate.sampling._sources import checked_outputs
+from emulate.inverse._proposals import Proposal, make_proposal
+from emulate.sampling import Checkpoint, Estimate, Goal, checked_outputs
 
-_FIRST_STEPS, _FINE_STEPS = 200, 24
+_FIRST_STEPS, _FINE_STEPS = 200, 24  # pilots: long where steps are cheap and correlated
 _TIMES_PER_CHAIN = 10  # a chain this many autocorrelation times long can measure them
-_MAX_PILOT_GROWTH = 64
+_MAX_PILOT_GROWTH = 64  # a chain that has not mixed by then is reported, not run on
 _LEAST_LASTING = 4.0  # rejections come in runs, at states that the lower level finds rare
-_BAD_R_HAT = 1.2
-_LEAST_ACCEPTANCE = 0.1
+_BAD_R_HAT = 1.2  # looser than for one level, since fine chains are short
+_LEAST_ACCEPTANCE = 0.1  # below this the levels disagree too much to be of use
 
 
 @dataclass(frozen=True)
@@ -202,10 +198,10 @@ def _allocate(terms: list[_Term], goal: Goal, spent: Callable[[], float], advanc
 def multilevel_mcmc(
     problems: Sequence[InverseProblem],
     quantity: Any,
-    rmse: Any = 0.01,
+    rmse: ArrayLike = 0.01,
     random_state: Seed = None,
     *,
-    proposal: Any = "pcn",
+    proposal: str | Proposal = "pcn",
     n_chains: int = 16,
     burn_in: int = 1000,
     subsampling: float = 2.0,

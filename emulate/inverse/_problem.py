@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
-from emulate._checks import check_finite
-from emulate._typing import Array
+from emulate.adapters import as_function
+from emulate.core import Array, Data, as_numbers, check_finite
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import Laplace, laplace
 
@@ -20,7 +21,7 @@ class InverseProblem:
     Parameters
     ----------
     forward : callable, or a fitted deterministic surrogate
-        Takes points (n, n_parameters) and returns (n, n_data).
+        Takes points (n, n_parameters) and returns (n, n_data). Its inputs meet the prior's by name.
     prior : Inputs, or anything that makes one
     data : array of shape (n_data,)
     noise_std : float or array of shape (n_data,)
@@ -43,18 +44,12 @@ class InverseProblem:
     noise_covariance: Any = None
 
     def __post_init__(self) -> None:
-        forward, data = self.forward, np.ravel(np.asarray(self.data, dtype=float))
-        if hasattr(forward, "expansion_") and not hasattr(forward, "n_modes_"):
-            forward = forward.expansion_
-        if not callable(forward):
-            raise TypeError(
-                "forward must be a function of X, or a fitted SparsePCE or StochasticGalerkin; "
-                f"got {forward!r}."
-            )
+        prior, data = Inputs(self.prior), np.ravel(as_numbers("data", self.data))
+        forward = as_function(self.forward, prior, "forward")
         check_finite("data", data, unit="values")
         if (self.noise_std is None) == (self.noise_covariance is None):
             raise ValueError("Give either noise_std or noise_covariance.")
-        vars(self).update(forward=forward, prior=Inputs(self.prior), data=data)
+        vars(self).update(forward=forward, prior=prior, data=data)
         self._whitening  # noqa: B018  (checks the noise)
 
     @cached_property
@@ -84,7 +79,7 @@ class InverseProblem:
 
     def _residuals(self, X: Array) -> Array:
         """Return the whitened misfits at checked points, shape (n, n_data)."""
-        values = np.asarray(self.forward(X), dtype=float)
+        values = as_numbers("forward(X)", self.forward(X))
         if values.shape[:1] != (len(X),) or values.size != len(X) * len(self.data):
             shape = len(X), len(self.data)
             raise ValueError(f"forward(X) must return shape {shape} here; got {values.shape}.")
@@ -96,20 +91,20 @@ class InverseProblem:
         residuals = self._residuals(X)
         return self._constant - 0.5 * np.einsum("ij,ij->i", residuals, residuals)
 
-    def log_likelihood(self, X: Any) -> Array:
+    def log_likelihood(self, X: Data) -> Array:
         """Return the log density of the data at each row of ``X``."""
         return self._log_likelihood(self.prior.as_array(X))
 
-    def log_posterior(self, X: Any) -> Array:
+    def log_posterior(self, X: Data) -> Array:
         """Return the log of the prior's density times the likelihood, not normalised."""
-        X = self.prior.as_array(X)
-        logs = self.prior.logpdf(X)
+        points = self.prior.as_array(X)
+        logs = self.prior.logpdf(points)
         possible = logs > -np.inf
         if possible.any():
-            logs[possible] += self._log_likelihood(X[possible])
+            logs[possible] += self._log_likelihood(points[possible])
         return logs
 
-    def map_estimate(self, start: Any = None) -> Laplace:
+    def map_estimate(self, start: ArrayLike | None = None) -> Laplace:
         """Return the posterior's mode, and the Gaussian approximation there.
 
         The search is local, from ``start`` or else from the best of some draws of the prior.

@@ -6,12 +6,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from emulate._checks import check_choice, check_number
-from emulate._typing import Array
+from emulate.core import Array, check_choice, check_number
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import jacobian, normal_mode
 
-_MAX_LEARNT_COVARIANCE = 50
+_MAX_LEARNT_COVARIANCE = 50  # parameters; a burn-in is too short to learn a larger matrix
 
 
 @runtime_checkable

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from emulate._checks import check_count, warn
-from emulate._files import FilePath
-from emulate._parallel import blocks
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Seed, blocks, check_count, warn
 from emulate.exceptions import WeightsWarning
 from emulate.inverse._problem import InverseProblem
-from emulate.sampling import Checkpoint, Estimate, Lattice, PODWeights, fast_cbc
-from emulate.sampling._runner import Runner, Task
-from emulate.sampling._single_level import make_rule
-from emulate.sampling._sources import checked_outputs
-from emulate.sampling._streams import Rule
+from emulate.running import Runner, Task
+from emulate.sampling import (
+    Checkpoint,
+    Estimate,
+    Lattice,
+    PODWeights,
+    Rule,
+    checked_outputs,
+    fast_cbc,
+    make_rule,
+)
 
-_BATCH = 1024
-_LEAST_EFFECTIVE_PER_SHIFT = 5
+_BATCH = 1024  # points; a checkpoint's keys depend on it
+_LEAST_EFFECTIVE_PER_SHIFT = 5  # with fewer, each shift's ratio is itself biased
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +44,11 @@ class RatioEstimate(Estimate):
 
 
 def _weighted(
-    problem: InverseProblem, quantity: Any, rule: Rule, seed: list[int], rows: slice
+    problem: InverseProblem,
+    quantity: Callable[[Array], ArrayLike],
+    rule: Rule,
+    seed: list[int],
+    rows: slice,
 ) -> tuple[Array, Array, Array]:
     """Return the logs of the sums of weights and of their squares, and the weighted moments."""
     X = problem.prior.from_uniform(rule.points(seed, rows.start, rows.stop, 0, len(problem.prior)))

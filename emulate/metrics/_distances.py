@@ -1,17 +1,14 @@
 """Distances between two samples of trajectories (Luethen, Marelli and Sudret 2023, eq. 19-21)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_finite
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, as_numbers, blocks, check_finite
 
 
-def _pair(reference: Any, samples: Any, least: int) -> tuple[Array, Array]:
+def _pair(reference: ArrayLike, samples: ArrayLike, least: int) -> tuple[Array, Array]:
     """Return both samples with the shape (n_points, n_outputs, n_samples)."""
-    pair = np.asarray(reference, dtype=float), np.asarray(samples, dtype=float)
+    pair = as_numbers("reference", reference), as_numbers("samples", samples)
     if pair[0].ndim not in (2, 3) or pair[0].shape[:-1] != pair[1].shape[:-1]:
         raise ValueError(
             "reference and samples must have the shape (n_points[, n_outputs], n_samples), at "
@@ -47,7 +44,7 @@ def safe_scale(deviation: Array, size: Array) -> Array:
     return np.where(deviation > 1e-10 * typical, deviation, np.where(typical > 0, typical, 1.0))
 
 
-def marginal_error(reference: Any, samples: Any) -> float:
+def marginal_error(reference: ArrayLike, samples: ArrayLike) -> float:
     """Return the mean over points of W2(reference, samples) / std(reference).
 
     W2 is exact for unequal sample sizes. A point where the reference has no variance is scaled
@@ -70,7 +67,7 @@ def marginal_error(reference: Any, samples: Any) -> float:
     return float(np.mean(distance / safe_scale(deviation, np.abs(reference[:, :, 0]))))
 
 
-def covariance_error(reference: Any, samples: Any, relative: bool = False) -> float:
+def covariance_error(reference: ArrayLike, samples: ArrayLike, relative: bool = False) -> float:
     """Return ||C - C_hat||_F / n_points for the covariance matrices of two samples.
 
     Parameters

@@ -4,17 +4,12 @@ Runs are gathered into cells: the points themselves where trajectories share the
 regions otherwise. The errors are then those of equations 20 and 21, taken over cells.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from emulate._parallel import blocks
-from emulate._random import draw_seed
-from emulate._typing import Array
+from emulate.core import Array, Runs, StochasticSurrogate, blocks, draw_seed
 from emulate.metrics._distances import safe_scale, wasserstein
 from emulate.metrics._scores import crps
-from emulate.trajectories._runs import Runs
 
 _LEAST_REPLICATES = 5
 _RUNS_PER_REGION = 40
@@ -39,7 +34,13 @@ def cells(X: Array, max_regions: int) -> Array:
     return codes
 
 
-def _simulate(model: Any, runs: Runs, n_samples: int, rng: np.random.Generator) -> Array:
+def _simulate(
+    model: StochasticSurrogate,
+    runs: Runs,
+    outputs: list[int],
+    n_samples: int,
+    rng: np.random.Generator,
+) -> Array:
     """Return the model's versions of the whole data set, shape (n_runs, n_outputs, n_samples).
 
     Trajectories are drawn a few at a time, at all their points together, and each takes its own
@@ -50,7 +51,7 @@ def _simulate(model: Any, runs: Runs, n_samples: int, rng: np.random.Generator) 
         first, size = runs.starts[part.start], part.stop - part.start
         rows = slice(first, runs.starts[part.stop])
         joint = model.sample(runs.X[rows], n_samples * size, draw_seed(rng))
-        joint = np.reshape(joint, (-1, runs.y.shape[1], size, n_samples))
+        joint = np.reshape(joint, (len(joint), -1, size, n_samples))[:, outputs]
         draws[rows] = joint[np.arange(len(joint)), :, runs.owners[rows] - part.start]
     return draws
 
@@ -69,10 +70,14 @@ def _cell_covariance(residuals: Array, codes: Array, owners: Array) -> tuple[Arr
 
 
 def held_out_errors(
-    model: Any, runs: Runs, n_samples: int, rng: np.random.Generator
+    model: StochasticSurrogate,
+    runs: Runs,
+    outputs: list[int],
+    n_samples: int,
+    rng: np.random.Generator,
 ) -> dict[str, float]:
     """Return the errors, and their floors: the errors of data that the model itself produced."""
-    draws = _simulate(model, runs, n_samples + _FLOOR_REPLICATES, rng)
+    draws = _simulate(model, runs, outputs, n_samples + _FLOOR_REPLICATES, rng)
     samples, fakes = draws[..., :n_samples], np.moveaxis(draws[..., n_samples:], -1, 0)
     mean = samples.mean(axis=2)
     scale = safe_scale(samples.std(axis=2), np.abs(mean))

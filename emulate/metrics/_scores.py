@@ -1,18 +1,15 @@
 """The continuous ranked probability score."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_finite
-from emulate._estimator import final_step, matched_targets
-from emulate._parallel import blocks
-from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.adapters import HeldOut
+from emulate.core import Data, Model, StochasticSurrogate, as_numbers, blocks, check_finite
 
-_SCORER_SAMPLES = 1000
+_SCORER_SAMPLES = 1000  # the score is then a thousandth too high, alike for all models
 
 
-def crps(y: Any, samples: Any) -> float:
+def crps(y: Data, samples: ArrayLike) -> float:
     """Return the mean of E|S - y| - E|S - S'| / 2 under the samples' empirical law.
 
     Lower is better, in the units of ``y``. With one sample it is the mean absolute error.
@@ -27,7 +24,7 @@ def crps(y: Any, samples: Any) -> float:
     >>> crps([0.0], [[-1.0, 1.0]])
     0.5
     """
-    y, samples = np.asarray(y, dtype=float), np.asarray(samples, dtype=float)
+    y, samples = as_numbers("y", y), as_numbers("samples", samples)
     if samples.shape[:-1] != y.shape or not y.ndim or not samples.size:
         raise ValueError(
             f"samples must have the shape of y, {y.shape}, and a last axis of draws; "
@@ -44,16 +41,17 @@ def crps(y: Any, samples: Any) -> float:
     return float(total / y.size)
 
 
-def crps_scorer(estimator: Any, X: Any, y: Any) -> float:
+def crps_scorer(estimator: Model, X: Data, y: Data) -> float:
     """Return minus the CRPS of an emulator, for ``scoring=`` in scikit-learn's model selection.
 
     The emulator may be the last step of a pipeline, or the best estimator of a search.
     """
-    estimator, X = final_step(estimator, X)
-    if not hasattr(estimator, "sample") or isinstance(estimator, ExpansionSurrogate):
+    runs = HeldOut.of(estimator, X, y)
+    if not isinstance(runs.model, StochasticSurrogate):
         raise TypeError(f"crps_scorer needs a stochastic model with sample(X); got {estimator!r}.")
-    y, total = matched_targets(estimator, y), 0.0
-    for rows in blocks(len(y), y[0].size * _SCORER_SAMPLES):
-        points = X.iloc[rows] if hasattr(X, "iloc") else X[rows]
-        total += crps(y[rows], estimator.sample(points, _SCORER_SAMPLES, 0)) * len(y[rows])
-    return -total / len(y)
+    total = 0.0
+    for rows in blocks(len(runs.y), len(runs.model.output_names_) * _SCORER_SAMPLES):
+        draws = runs.model.sample(runs.X[rows], _SCORER_SAMPLES, 0)
+        draws = draws.reshape(len(draws), -1, _SCORER_SAMPLES)[:, runs.outputs]
+        total += crps(runs.y[rows], draws) * len(draws)
+    return -total / len(runs.y)

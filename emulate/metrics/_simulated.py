@@ -1,25 +1,12 @@
 """Errors of an emulator against fresh trajectories of its simulator."""
 
-from typing import Any
-
 import numpy as np
 
-from emulate._checks import check_finite
-from emulate._random import draw_seed, draw_seeds
-from emulate._typing import Array
+from emulate.core import Array, StochasticSurrogate
 from emulate.metrics._distances import covariance_error, marginal_error
+from emulate.running import trajectories_of
 
 _FLOOR_REPLICATES = 8
-
-
-def trajectories_of(source: Any, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
-    """Return trajectories of anything with ``sample``, or of a function ``f(X, seed)``."""
-    if hasattr(source, "sample"):
-        draws = np.asarray(source.sample(X, n_samples, draw_seed(rng)), dtype=float)
-    else:
-        draws = np.stack([source(X, seed) for seed in draw_seeds(rng, n_samples)], axis=-1)
-    check_finite("The sample of trajectories", draws, X, unit="points")
-    return draws
 
 
 def _mean_crps(truth: Array, samples: Array) -> float:
@@ -36,7 +23,12 @@ def _mean_crps(truth: Array, samples: Array) -> float:
 
 
 def simulated_errors(
-    model: Any, X_model: Any, simulator: Any, X: Array, n_samples: int, rng: np.random.Generator
+    model: StochasticSurrogate,
+    X_model: Array,
+    simulator: object,
+    X: Array,
+    n_samples: int,
+    rng: np.random.Generator,
 ) -> dict[str, float]:
     """Return the errors, and their floors: the errors between two resamples of the simulator."""
     truth = trajectories_of(simulator, X, n_samples, rng)

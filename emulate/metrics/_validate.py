@@ -1,33 +1,41 @@
 """One call that measures an emulator."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from emulate._checks import check_count, check_finite, check_number
-from emulate._estimator import final_step, matched_targets
-from emulate._imports import late_import
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.chaos._surrogate import ExpansionSurrogate
-from emulate.inputs import Inputs
+from emulate.adapters import HeldOut, as_surrogate, stated_inputs
+from emulate.core import (
+    Data,
+    Labels,
+    Model,
+    Runs,
+    Seed,
+    StochasticSurrogate,
+    Surrogate,
+    as_generator,
+    check_count,
+    check_number,
+    column_labels,
+    encode_groups,
+)
+from emulate.inputs import arranged
 from emulate.metrics._held_out import held_out_errors
 from emulate.metrics._results import FitErrors, Validation
 from emulate.metrics._simulated import simulated_errors
-from emulate.trajectories._runs import Runs, encode_groups
 
 _MAX_DRAWS = 20_000_000
 _MAX_HELD_OUT_RUNS = 200_000
 
 
 def validate(
-    model: Any,
+    model: Model,
     reference: Any = None,
-    y: Any = None,
-    groups: Any = None,
+    y: Data | None = None,
+    groups: Labels | None = None,
     *,
-    X: Any = None,
+    X: Data | None = None,
     n_points: int = 200,
     n_samples: int = 2000,
     threshold: float | None = None,
@@ -71,84 +79,58 @@ def validate(
         reference, y, groups = reference
     if threshold is not None:
         threshold = check_number("threshold", threshold, ends="[)")
-    simulated = y is None
-    if simulated:
-        inputs = _simulator_inputs(reference, model)
-        if X is None:
-            X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
-        X = inputs.as_array(X)
-        model, points = _as_model_takes(model, X, inputs.names)
-    else:
-        model, points = final_step(model, X if reference is None else reference)
-        y = matched_targets(model, y)
-    if isinstance(model, ExpansionSurrogate):
-        return _fit_errors(model.predict(points), reference(X) if simulated else y, threshold)
-    n_trained = len(model.groups_) if hasattr(model, "groups_") else np.inf
-    if simulated:
-        errors = simulated_errors(model, points, reference, X, n_samples, rng)
-        return Validation._of(errors, (n_samples, len(X)), n_trained, threshold)
-    runs = _held_out_runs(model, points, y, groups)
-    n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
-    errors = held_out_errors(model, runs, n_samples, rng)
-    return Validation._of(errors, (len(runs), len(np.unique(runs.X, axis=0))), n_trained, threshold)
-
-
-def _simulator_inputs(simulator: Any, model: Any) -> Inputs:
-    """Return the simulator's inputs, or the model's if it states none."""
-    if not (
-        callable(simulator) or (hasattr(simulator, "sample") and not hasattr(simulator, "iloc"))
-    ):
+    if y is not None:
+        if reference is None and X is None:
+            raise TypeError("validate got y but no points; call validate(model, X, y, groups).")
+        runs = HeldOut.of(model, cast(Data, X if reference is None else reference), y, groups)
+        return against_runs(runs, n_samples, threshold, rng)
+    if not (callable(reference) or (hasattr(reference, "sample") and not column_labels(reference))):
         raise TypeError(
             "Call validate(model, simulator), or validate(model, X, y, groups) for held-out runs; "
-            f"got a {type(simulator).__name__} and no y."
+            f"got a {type(reference).__name__} and no y."
         )
-    return _inputs(simulator, getattr(model, "best_estimator_", model))
+    surrogate = as_surrogate(model, stated_inputs(reference))
+    inputs = stated_inputs(reference) or surrogate.inputs_
+    if X is None:
+        X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
+    X = inputs.as_array(X)
+    points = arranged(X, surrogate.inputs_, inputs)
+    if not isinstance(surrogate, StochasticSurrogate):
+        return _fit_errors(HeldOut.of(surrogate, points, reference(X)), threshold)
+    errors = simulated_errors(surrogate, points, reference, X, n_samples, rng)
+    return Validation._of(errors, (n_samples, len(X)), _n_trained(surrogate), threshold)
 
 
-def _as_model_takes(model: Any, X: Array, names: list[str]) -> tuple[Any, Array]:
-    """Return the model proper and the simulator's points as it takes them, matched by name."""
-    columns = list(getattr(model, "feature_names_in_", ()))
-    wanted = columns or getattr(getattr(model, "inputs_", None), "names", names)
-    points = X[:, [names.index(name) for name in wanted]] if set(wanted) == set(names) else X
-    if columns:
-        points = late_import("pandas").DataFrame(points, columns=columns)
-    model, points = final_step(model, points)
-    return model, np.asarray(points)
+def _n_trained(model: Surrogate) -> float:
+    runs = model.training_runs()
+    if runs is None or runs[2] is None:
+        return np.inf
+    return len(encode_groups(runs[2], len(runs[0]))[1])
 
 
-def _fit_errors(predicted: Array, y: Any, threshold: float | None) -> FitErrors:
-    y = np.asarray(y, dtype=float)
-    if y.shape[:1] != predicted.shape[:1] or y.size != predicted.size:
-        raise ValueError(f"y must have shape {predicted.shape}; got {y.shape}.")
-    check_finite("y", y)
-    y = y.reshape(len(y), -1)
-    errors = predicted.reshape(y.shape) - y
+def against_runs(
+    held_out: HeldOut, n_samples: int, threshold: float | None, rng: np.random.Generator
+) -> Validation | FitErrors:
+    model = held_out.model
+    if not isinstance(model, StochasticSurrogate):
+        return _fit_errors(held_out, threshold)
+    if held_out.y.size > _MAX_HELD_OUT_RUNS:
+        raise ValueError(
+            f"y has {held_out.y.size:,} values, past the limit of {_MAX_HELD_OUT_RUNS:,}; "
+            "validate on some of the trajectories."
+        )
+    runs = Runs.sort(held_out.X, held_out.y, held_out.trajectories)[0]
+    n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
+    errors = held_out_errors(model, runs, held_out.outputs, n_samples, rng)
+    sizes = len(runs), len(np.unique(runs.X, axis=0))
+    return Validation._of(errors, sizes, _n_trained(model), threshold)
+
+
+def _fit_errors(runs: HeldOut, threshold: float | None) -> FitErrors:
+    y, errors = runs.y, runs.predictions() - runs.y
     squares, variance = np.mean(errors**2, axis=0), y.var(axis=0)
     # An output that does not vary is judged against its size.
     scale = np.where(np.ptp(y, axis=0) > 0, variance, np.maximum(y[0] ** 2, 1.0))
     figures = np.max(squares / scale), np.sqrt(squares.max()), np.abs(errors).max()
     result = FitErrors(float(figures[0]), float(figures[1]), float(figures[2]), len(y))
     return result if threshold is None else replace(result, threshold=threshold)
-
-
-def _inputs(*sources: Any) -> Inputs:
-    for source in sources:
-        for name in ("inputs_", "inputs"):
-            if getattr(source, name, None) is not None:
-                return Inputs(getattr(source, name))
-    raise ValueError("The inputs are unknown: fit the model, or give the simulator an .inputs.")
-
-
-def _held_out_runs(model: Any, X: Any, y: Array, groups: Any) -> Runs:
-    X = _inputs(model).as_array(X)
-    expected = np.shape(model.sample(X[:1], 1, 0))[1:-1]
-    if y.shape[:1] != (len(X),) or y[0].size != np.prod(expected):
-        raise ValueError(f"y must have shape {(len(X), *expected)}; got {y.shape}.")
-    if y.size > _MAX_HELD_OUT_RUNS:
-        raise ValueError(
-            f"y has {y.size:,} values, past the limit of {_MAX_HELD_OUT_RUNS:,}; "
-            "validate on some of the trajectories."
-        )
-    check_finite("y", y, X)
-    codes = np.arange(len(X)) if groups is None else encode_groups(groups, len(X))[0]
-    return Runs.sort(X, y, codes)[0]

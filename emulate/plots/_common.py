@@ -1,18 +1,34 @@
 """Axes, labels and reference data shared by the plots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from emulate._typing import Array
-from emulate.inputs import Inputs
-from emulate.trajectories._runs import encode_groups
+from emulate.adapters import HeldOut, as_surrogate, stated_inputs
+from emulate.core import (
+    Array,
+    Axes,
+    Data,
+    Labels,
+    Model,
+    ModelFigure,
+    Sampler,
+    Seed,
+    StochasticSurrogate,
+    Surrogate,
+    as_generator,
+)
+from emulate.inputs import arranged
+from emulate.running import trajectories_of
 
-MODEL, REFERENCE = "C0", "0.2"
+RunsTuple: TypeAlias = tuple[Data, Data] | tuple[Data, Data, Labels | None]
+Reference: TypeAlias = RunsTuple | Sampler | Callable[[Array, int], Data] | None
+_LEAST_RUNS_AT_POINT = 5  # fewer show no distribution, and neighbours are borrowed instead
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     """Return ``ax``, or those of a new figure."""
     if ax is not None:
         return ax
@@ -26,46 +42,72 @@ def literal(label: str) -> str:
     return str(label).replace("$", r"\$")
 
 
-def inputs_of(model: Any) -> Inputs:
-    """Return the inputs of a fitted model or a simulator."""
-    return model.inputs_ if hasattr(model, "fit") else model.inputs
-
-
-def output_name(model: Any, output: int) -> str:
+def output_label(model: Surrogate, output: int) -> str:
     """Return the label of an output."""
-    names = getattr(model, "target_names_", None)
-    return literal(names[output]) if names else "y" if output == 0 else f"y[{output}]"
+    return literal(model.output_names_[output])
 
 
 def pick(values: Array, output: int, ndim: int) -> Array:
-    """Return one output of an array that has ``ndim`` axes without its second, of outputs."""
-    count = values.shape[1] if values.ndim > ndim else 1
+    """Return one output: a value per point if ``ndim`` is 1, and a row per point if it is 2."""
+    values = np.reshape(values, (len(values), -1, *np.shape(values)[-1:][: ndim - 1]))
+    _check_count(values.shape[1], output)
+    return values[:, output]
+
+
+def check_output(model: Surrogate, output: int) -> None:
+    """Refuse the number of an output that the model does not have."""
+    _check_count(len(model.output_names_), output)
+
+
+def _check_count(count: int, output: int) -> None:
     if output not in range(count):
         raise ValueError(f"output must be below {count}, the number of outputs; got {output!r}.")
-    return values[:, output] if values.ndim > ndim else values
+
+
+def stochastic(model: Surrogate, plot: str) -> StochasticSurrogate:
+    """Refuse a model that has no distribution to draw."""
+    if not isinstance(model, StochasticSurrogate):
+        raise TypeError(
+            f"{plot} needs a stochastic model, and this one is deterministic; use plot_parity."
+        )
+    return model
+
+
+def own_figure(model: Surrogate, name: str) -> ModelFigure:
+    """Return a figure that the model declares."""
+    figures = model.figures()
+    if name not in figures:
+        raise TypeError(
+            f"This model has no figure of its {name}; it has {list(figures) or 'none'}."
+        )
+    return figures[name]
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class PlottedRuns:
     """Runs to plot a model against, for one output."""
 
+    model: Surrogate
+    output: int
     X: Array
     y: Array
-    codes: Array
+    codes: Array | None
 
     @classmethod
-    def of(cls, model: Any, runs: tuple[Any, ...], output: int) -> "Data":
-        X = inputs_of(model).as_array(runs[0])
-        y = pick(np.asarray(runs[1], dtype=float), output, 1)
-        if len(y) != len(X):
-            raise ValueError(f"The reference has {len(X)} points but {len(y)} outputs.")
-        grouped = len(runs) > 2 and runs[2] is not None
-        return cls(X, y, encode_groups(runs[2], len(X))[0] if grouped else np.arange(len(X)))
+    def of(cls, model: Model, runs: RunsTuple, output: int) -> "PlottedRuns":
+        held_out = HeldOut.of(model, *runs)
+        if output not in held_out.outputs:
+            check_output(held_out.model, output)
+            name = held_out.model.output_names_[output]
+            raise ValueError(f"The runs have {held_out.names}, but not the output {name!r}.")
+        y = held_out.y[:, held_out.outputs.index(output)]
+        return cls(held_out.model, output, held_out.X, y, held_out.codes)
 
-    def moved(self, model: Any, rows: Array, targets: Array, output: int) -> Array:
+    def moved(self, rows: Array, targets: Array) -> Array:
         """Carry runs to other points, each keeping its distance from the mean in deviations."""
-        mean, std = (pick(v, output, 1) for v in model.predict(self.X[rows], return_std=True))
-        there, spread = (pick(v, output, 1) for v in model.predict(targets, return_std=True))
+        model, both = stochastic(self.model, "This plot"), np.vstack([self.X[rows], targets])
+        mean, there = np.split(pick(model.predict(both), self.output, 1), 2)
+        std, spread = np.split(pick(model.predict_std(both), self.output, 1), 2)
         return there + (self.y[rows] - mean) * spread / np.where(std > 0, std, np.inf)
 
     def nearest(self, point: Array, count: int, ignoring: int | None = None) -> tuple[Array, bool]:
@@ -74,6 +116,24 @@ class Data:
         if ignoring is not None:
             gaps[:, ignoring] = 0
         distances = np.linalg.norm(gaps, axis=1)
-        if np.sum(distances < 1e-9) >= 5:
+        if np.sum(distances < 1e-9) >= _LEAST_RUNS_AT_POINT:
             return np.flatnonzero(distances < 1e-9), True
         return np.argsort(distances)[:count], False
+
+
+def against(
+    model: Model, reference: Reference, output: int, plot: str
+) -> tuple[StochasticSurrogate, PlottedRuns | None]:
+    """Return the model as a stochastic surrogate, and the reference's runs if it is a tuple."""
+    if isinstance(reference, tuple):
+        runs = PlottedRuns.of(model, reference, output)
+        return stochastic(runs.model, plot), runs
+    return stochastic(as_surrogate(model, stated_inputs(reference)), plot), None
+
+
+def simulated(
+    simulator: Reference, model: Surrogate, points: Array, n_samples: int, output: int, seed: Seed
+) -> Array:
+    """Return one output of a simulator at the model's points, shape (n_points, n_samples)."""
+    points = arranged(points, stated_inputs(simulator), model.inputs_)
+    return pick(trajectories_of(simulator, points, n_samples, as_generator(seed)), output, 2)

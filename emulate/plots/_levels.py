@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from emulate.plots._common import MODEL, REFERENCE
+from emulate.core import MODEL, REFERENCE
+from emulate.sampling import Estimate
 
 
-def plot_levels(estimate: Any, *, axes: Any = None) -> Any:
+def plot_levels(estimate: Estimate, *, axes: Any = None) -> Any:
     """Draw variances, means, samples and kurtosis against the level, on four axes."""
     if not getattr(estimate, "levels", None):
         raise ValueError("estimate has no levels; pass the result of a multilevel estimator.")

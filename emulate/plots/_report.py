@@ -10,14 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from emulate._files import FilePath, atomic_write
+from emulate.adapters import HeldOut
+from emulate.core import (
+    Array,
+    Axes,
+    Data,
+    FilePath,
+    Labels,
+    Model,
+    ModelFigure,
+    SobolIndices,
+    StochasticSurrogate,
+    Surrogate,
+    atomic_write,
+)
 from emulate.exceptions import DependentInputsWarning
-from emulate.metrics import validate
+from emulate.metrics import FitErrors, Validation, validate
 from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity
-from emulate.plots._slices import plot_bands, plot_covariance, plot_modes, plot_trajectories
-from emulate.plots._structure import plot_scores, plot_sobol, plot_spectrum
+from emulate.plots._slices import (
+    draw_along,
+    plot_bands,
+    plot_covariance,
+    plot_trajectories,
+)
+from emulate.plots._structure import plot_sobol
 
-_MAX_OUTPUTS = 4
+_MAX_OUTPUTS = 4  # each adds seven figures and half a megabyte
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; margin: 2rem auto;
        padding: 0 1rem }
@@ -55,55 +73,85 @@ def _figure(caption: str, plot: Callable[..., Any]) -> str:
     )
 
 
-def _panels(model: Any, runs: tuple[Any, ...], output: int) -> Iterator[Panel]:
+def _output_panels(
+    runs: HeldOut, column: int, indices: SobolIndices, caveat: str
+) -> Iterator[Panel]:
+    """Yield the figures of the output in one column of the runs."""
+    model, output = runs.model, runs.outputs[column]
+    y = np.zeros((len(runs.y), len(model.output_names_)))
+    y[:, runs.outputs] = runs.y
+    reference = runs.X, y, runs.codes
+    total = indices.total.reshape(len(indices.names), -1)[:, output]
+    along = int(np.argmax(total))
+    where = f"along {indices.names[along]}"
+    if len(indices.names) > 1:
+        where += ", the other inputs at their medians"
+    line: dict[str, Any] = {"along": along, "at": None, "output": output}
+
+    if isinstance(model, StochasticSurrogate):
+        by_mean = np.argsort(runs.predictions()[:, column])
+        points = runs.X[by_mean[(np.array([0.15, 0.5, 0.85]) * len(by_mean)).astype(int)]]
+        yield f"Quantile bands {where}.", partial(plot_bands, model, reference, **line)
+        if model.joint_draws:
+            caption = f"New trajectories, without noise, {where}."
+            yield caption, partial(plot_trajectories, model, reference, **line)
+        caption = "Distributions at three points."
+        yield caption, partial(plot_marginals, model, points, reference, output=output)
+        caption = "Calibration on the held-out runs."
+        yield caption, partial(plot_calibration, model, runs.X, y, output=output)
+    else:
+        yield "Predictions against the runs.", partial(plot_parity, model, runs.X, y, output=output)
+    yield f"What the variance is due to.{caveat}", partial(plot_sobol, indices, output=output)
+    if _has_covariance(model, runs.X[:1]):
+        yield f"The emulator's covariance {where}.", partial(plot_covariance, model, **line)
+    for figure in model.figures().values():
+        if figure.reported and figure.along_input:
+            yield f"{figure.caption} {where}.", partial(draw_along, model, figure.draw, **line)
+
+
+def _draw_own(figure: ModelFigure, ax: Axes) -> None:
+    figure.draw(ax)
+
+
+def _has_covariance(model: Surrogate, point: Array) -> bool:
+    if not (isinstance(model, StochasticSurrogate) and model.joint_draws):
+        return False
+    return bool(model.without_noise().predict_std(point).any())
+
+
+def _sections(runs: HeldOut) -> dict[str, list[Panel]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DependentInputsWarning)
-        indices = model.sobol_indices()
-    caveat = " The inputs are dependent, so these shares are only a guide." * bool(caught)
-    sobol = f"What the variance is due to.{caveat}", partial(plot_sobol, indices, output=output)
-    if not hasattr(model, "predict_quantiles"):
-        yield "Predictions against the runs.", partial(plot_parity, model, *runs[:2], output=output)
-        yield sobol
-        return
-    X, names = model.inputs_.as_array(runs[0]), indices.names
-    along = int(np.argmax(indices.total.reshape(len(names), -1)[:, output]))
-    where = f"along {names[along]}" + ", the other inputs at their medians" * (len(names) > 1)
-    line = {"along": along, "output": output}
-    means = model.predict(X).reshape(len(X), -1)[:, output]
-    points = X[np.argsort(means)[(np.array([0.15, 0.5, 0.85]) * len(X)).astype(int)]]
-    yield f"Quantile bands {where}.", partial(plot_bands, model, runs, **line)
-    yield (
-        f"New trajectories, without noise, {where}.",
-        partial(plot_trajectories, model, runs, **line),
-    )
-    yield (
-        "Distributions at three points.",
-        partial(plot_marginals, model, points, runs, output=output),
-    )
-    yield (
-        "Calibration on the held-out runs.",
-        partial(plot_calibration, model, *runs[:2], output=output),
-    )
-    yield sobol
-    if model.n_modes_:
-        yield f"The emulator's covariance {where}.", partial(plot_covariance, model, **line)
-        yield f"The leading modes {where}.", partial(plot_modes, model, **line)
+        indices = runs.model.sobol_indices()
+    dependent = any(issubclass(warning.category, DependentInputsWarning) for warning in caught)
+    caveat = " The inputs are dependent, so these shares are only a guide." if dependent else ""
+    sections = {}
+    for column, name in enumerate(runs.names[:_MAX_OUTPUTS]):
+        heading = f"Output: {name}" if len(runs.names) > 1 else "Figures"
+        sections[heading] = list(_output_panels(runs, column, indices, caveat))
+    own = [f for f in runs.model.figures().values() if f.reported and not f.along_input]
+    if own:
+        sections["Inside the model"] = [
+            (f"{figure.caption}.", partial(_draw_own, figure)) for figure in own
+        ]
+    return sections
 
 
 def write_report(
-    model: Any,
-    X: Any,
-    y: Any,
-    groups: Any = None,
+    model: Model,
+    X: Data,
+    y: Data,
+    groups: Labels | None = None,
     *,
     path: FilePath,
     threshold: float | None = None,
-) -> Any:
+) -> Validation | FitErrors:
     """Validate a model on held-out runs, write the report to ``path``, and return the result.
 
     ``threshold`` is as for ``validate``. The first four outputs are drawn.
     """
     result = validate(model, X, y, groups, threshold=threshold)
+    runs = HeldOut.of(model, X, y, groups)
     table = result.to_frame()
     rows = [
         f"<tr><th>{str(name).replace('_', ' ')}</th>"
@@ -111,37 +159,26 @@ def write_report(
         + f"<td>{escape(_MEANINGS[str(name)])}</td></tr>"
         for name, values in table.iterrows()
     ]
-    targets = getattr(model, "target_names_", None)
-    targets = targets or [f"output {o}" for o in range(np.asarray(y)[0].size)]
-    title = escape(f"Validation of {', '.join(targets[:_MAX_OUTPUTS])}")
+    inputs = escape(", ".join(runs.model.inputs_.names[:30]))
+    title = escape(f"Validation of {', '.join(runs.names[:_MAX_OUTPUTS])}")
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
         f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
         f"<h1>{title}</h1>",
-        f"<p>{escape(result.heading)}. Inputs: {escape(', '.join(model.inputs_.names[:30]))}.</p>",
-        f'<p class="verdict{" passed" * result.passed}">{escape(result.verdict)}</p>',
+        f"<p>{escape(result.heading)}. Inputs: {inputs}.</p>",
+        f'<p class="verdict{" passed" if result.passed else ""}">{escape(result.verdict)}</p>',
         f"<table><tr><th>{''.join(f'<th>{column}' for column in table.columns)}<th>meaning</tr>",
         *rows,
         "</table>",
     ]
     if "floor" in table:
         parts.append("<p>The floor is what a perfect emulator would score on this much data.</p>")
-    sections = {
-        f"Output: {name}" if len(targets) > 1 else "Figures": list(
-            _panels(model, (X, y, groups), o)
-        )
-        for o, name in enumerate(targets[:_MAX_OUTPUTS])
-    }
-    if getattr(model, "n_modes_", 0):
-        sections["Modes and latent law"] = [
-            ("The variance of each mode.", partial(plot_spectrum, model)),
-            ("The training scores against draws of the fitted law.", partial(plot_scores, model)),
-        ]
-    for heading, panels in sections.items():
+    for heading, panels in _sections(runs).items():
         figures = "".join(_figure(*panel) for panel in panels)
         parts.append(f'<h2>{escape(heading)}</h2><div class="figures">{figures}</div>')
-    if hasattr(model, "summary") and model._seen is None:
-        parts.append(f"<h2>The model</h2><pre>{escape(repr(model.summary()))}</pre>")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DependentInputsWarning)  # the figures have said so
+        parts.append(f"<h2>The model</h2><pre>{escape(runs.model.describe().text)}</pre>")
     with atomic_write(path, text=True) as stream:
         stream.write("\n".join(parts) + "\n</html>\n")
     return result

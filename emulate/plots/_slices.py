@@ -5,29 +5,33 @@ some inputs' values; by default the medians) and ``output``. A ``reference`` is 
 runs as ``(X, y, groups)``.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.metrics._simulated import trajectories_of
+from emulate.adapters import as_surrogate
+from emulate.core import MODEL, REFERENCE, Array, Axes, Model, Seed, Surrogate, as_generator
 from emulate.plots._common import (
-    MODEL,
-    REFERENCE,
-    Data,
+    PlottedRuns,
+    Reference,
+    against,
     axes,
-    inputs_of,
+    check_output,
     literal,
-    output_name,
+    output_label,
+    own_figure,
     pick,
+    simulated,
+    stochastic,
 )
 
-_STEPS = 150
-_MAX_DOTS = 1500
-_MAX_CURVES = 60
+At: TypeAlias = Mapping[str, float] | Mapping[int, float] | ArrayLike | None
+_STEPS, _GRID_STEPS = 150, 60  # finer than the eye can tell, for a curve and for a colour map
+_MAX_DOTS, _MAX_CURVES, _MAX_MOVED = 1500, 60, 400  # more would hide the model's own lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +43,10 @@ class Slice:
     points: Array
 
     @classmethod
-    def of(cls, model: Any, along: str | int, at: Any, steps: int = _STEPS) -> "Slice":
-        inputs = inputs_of(model)
+    def of(cls, model: Surrogate, along: str | int, at: At, steps: int = _STEPS) -> "Slice":
+        inputs = model.inputs_
 
-        def place(name: Any) -> int:
+        def place(name: str | int) -> int:
             if name not in inputs.names and name not in range(len(inputs)):
                 raise ValueError(f"{name!r} is not an input; they are {inputs.names}.")
             return inputs.names.index(name) if isinstance(name, str) else int(name)
@@ -51,13 +55,13 @@ class Slice:
         if isinstance(at, Mapping):
             centre[[place(name) for name in at]] = list(at.values())
         elif at is not None:
-            centre = inputs.as_array(np.reshape(at, (1, -1)), "at")[0]
+            centre = inputs.as_array(np.reshape(np.asarray(at), (1, -1)), "at")[0]
         law = inputs.marginals[column]
         ends = np.where(
             np.isfinite(law.support()), law.support(), law.ppf(np.array([0.005, 0.995]))
         )
         values = np.linspace(ends[0], ends[1], steps)
-        if law.discrete and not getattr(law, "learnt", False):
+        if law.discrete and not law.empirical:
             values = np.unique(law.ppf(np.linspace(0.001, 0.999, steps)))
         points = np.tile(centre, (len(values), 1))
         points[:, column] = values
@@ -68,67 +72,73 @@ class Slice:
         return self.points[:, self.column]
 
 
-def _draw_runs(ax: Any, model: Any, runs: tuple[Any, ...], line: Slice, output: int) -> None:
-    data = Data.of(model, runs, output)
-    rows, on_line = data.nearest(line.points[0], min(400, len(data.y)), line.column)
+def _draw_runs(ax: Axes, data: PlottedRuns, line: Slice) -> None:
+    rows, on_line = data.nearest(line.points[0], _MAX_MOVED, line.column)
     if not on_line:
         targets = np.tile(line.points[0], (len(rows), 1))
         targets[:, line.column] = data.X[rows, line.column]
-        moved = data.moved(model, rows, targets, output)
+        moved = data.moved(rows, targets)
         label = "nearby runs, moved onto the slice"
         ax.plot(targets[:, line.column], moved, ".", color=REFERENCE, markersize=3, label=label)
         return
-    label = "runs"
-    for code in np.unique(data.codes[rows])[: _MAX_DOTS if len(runs) < 3 else _MAX_CURVES]:
+    x, dots = data.X[:, line.column], partial(ax.plot, markersize=2.5, alpha=0.7, color=REFERENCE)
+    if data.codes is None:
+        dots(x[rows[:_MAX_DOTS]], data.y[rows[:_MAX_DOTS]], ".", label="runs")
+        return
+    for number, code in enumerate(np.unique(data.codes[rows])[:_MAX_CURVES]):
         own = rows[data.codes[rows] == code]
-        own = own[np.argsort(data.X[own, line.column])]
-        style = {"linewidth": 0.4, "markersize": 2.5, "alpha": 0.7, "color": REFERENCE}
-        ax.plot(data.X[own, line.column], data.y[own], ".-", label=label, **style)
-        label = "_"
+        own = own[np.argsort(x[own])]
+        dots(x[own], data.y[own], ".-", linewidth=0.4, label="_" if number else "runs")
 
 
-def _finish(ax: Any, model: Any, line: Slice, output: int) -> Any:
-    ax.set(xlabel=line.label, ylabel=output_name(model, output))
-    ax.legend(frameon=False, fontsize="small")
+def _finish(ax: Axes, model: Surrogate, line: Slice, output: int) -> Axes:
+    ax.set(xlabel=line.label, ylabel=output_label(model, output))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
     return ax
 
 
 def plot_trajectories(
-    model: Any,
-    reference: Any = None,
+    model: Model,
+    reference: Reference = None,
     *,
     along: str | int = 0,
-    at: Any = None,
+    at: At = None,
     n_samples: int = 20,
     output: int = 0,
     random_state: Seed = 0,
-    ax: Any = None,
-) -> Any:
-    """Draw new trajectories, without noise, beside those of the reference."""
-    line, rng = Slice.of(model, along, at), as_generator(random_state)
-    ax = axes(ax)
-    if isinstance(reference, tuple):
-        _draw_runs(ax, model, reference, line, output)
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw new trajectories, without noise, beside those of the reference.
+
+    Draws that are not joint are no trajectories, and are shown as dots.
+    """
+    model, runs = against(model, reference, output, "plot_trajectories")
+    line, rng, ax = Slice.of(model, along, at), as_generator(random_state), axes(ax)
+    if runs is not None:
+        _draw_runs(ax, runs, line)
     elif reference is not None:
-        true = pick(trajectories_of(reference, line.points, n_samples, rng), output, 2)
+        true = simulated(reference, model, line.points, n_samples, output, rng)
         ax.plot(line.values, true, color=REFERENCE, linewidth=0.6)[0].set_label("simulator")
-    paths = pick(model.sample_trajectories(n_samples, rng)(line.points), output, 2)
-    ax.plot(line.values, paths, color=MODEL, linewidth=0.8)[0].set_label("emulator")
+    paths = pick(model.without_noise().sample(line.points, n_samples, rng), output, 2)
+    style = "-" if model.joint_draws else ","
+    ax.plot(line.values, paths, style, color=MODEL, linewidth=0.8)[0].set_label("emulator")
     return _finish(ax, model, line, output)
 
 
 def plot_bands(
-    model: Any,
-    reference: Any = None,
+    model: Model,
+    reference: Reference = None,
     *,
     along: str | int = 0,
-    at: Any = None,
+    at: At = None,
     n_samples: int = 1000,
     output: int = 0,
     random_state: Seed = 0,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the median with the 50% and 90% bands, beside the reference's quantiles or runs."""
+    model, runs = against(model, reference, output, "plot_bands")
     line, levels = Slice.of(model, along, at), [0.05, 0.25, 0.5, 0.75, 0.95]
     quantiles, ax = pick(model.predict_quantiles(line.points, levels), output, 2).T, axes(ax)
     for low, high, alpha, label in ((0, 4, 0.18, "90% band"), (1, 3, 0.35, "50% band")):
@@ -136,50 +146,65 @@ def plot_bands(
             line.values, *quantiles[[low, high]], color=MODEL, alpha=alpha, lw=0, label=label
         )
     ax.plot(line.values, quantiles[2], color=MODEL, label="median")
-    if isinstance(reference, tuple):
-        _draw_runs(ax, model, reference, line, output)
+    if runs is not None:
+        _draw_runs(ax, runs, line)
     elif reference is not None:
-        true = trajectories_of(reference, line.points, n_samples, as_generator(random_state))
-        true = np.quantile(pick(true, output, 2), levels, axis=1).T
+        true = simulated(reference, model, line.points, n_samples, output, random_state)
+        true = np.quantile(true, levels, axis=1).T
         ax.plot(line.values, true, "--", color=REFERENCE, linewidth=0.8)[0].set_label("simulator")
     return _finish(ax, model, line, output)
 
 
 def plot_modes(
-    model: Any,
+    model: Model,
     *,
     along: str | int = 0,
-    at: Any = None,
+    at: At = None,
     n_modes: int = 4,
     output: int = 0,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the leading modes, each times the root of its eigenvalue."""
+    model = as_surrogate(model)
+    draw = partial(own_figure(model, "modes").draw, n_modes=n_modes)
+    return draw_along(model, draw, along, at, output, ax)
+
+
+def draw_along(
+    model: Surrogate,
+    draw: Callable[..., object],
+    along: str | int,
+    at: At,
+    output: int,
+    ax: Axes | None,
+) -> Axes:
+    """Draw one of a model's own figures that go along an input."""
     line, ax = Slice.of(model, along, at), axes(ax)
-    modes = pick(model.expansion_(line.points), output, 2)[:, 1:] * np.sqrt(model.eigenvalues_)
-    ax.axhline(0, color="0.7", linewidth=0.6, label="_" if model.n_modes_ else "no modes")
-    for k, mode in enumerate(modes.T[:n_modes]):
-        ax.plot(line.values, mode, label=f"mode {k + 1}")
+    check_output(model, output)
+    draw(ax, line.values, line.points, output)
     return _finish(ax, model, line, output)
 
 
 def plot_covariance(
-    model: Any,
+    model: Model,
     *,
     along: str | int = 0,
-    at: Any = None,
+    at: At = None,
     n_samples: int = 2000,
     output: int = 0,
     random_state: Seed = 0,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the covariance between points of the slice: an emulator's, or a simulator's sample."""
-    line, ax = Slice.of(model, along, at, 60), axes(ax)
-    if hasattr(model, "covariance"):
-        covariance = model.covariance(line.points)
-        covariance = covariance[:, output, :, output] if covariance.ndim == 4 else covariance
+    model = stochastic(as_surrogate(model), "plot_covariance")
+    line, ax = Slice.of(model, along, at, _GRID_STEPS), axes(ax)
+    check_output(model, output)
+    if model.exact_moments:
+        shape = len(line.points), len(model.output_names_)
+        covariance = model.covariance(line.points).reshape(2 * shape)[:, output, :, output]
     else:
-        covariance = np.cov(pick(model.sample(line.points, n_samples, random_state), output, 2))
+        draws = model.without_noise().sample(line.points, n_samples, random_state)
+        covariance = np.cov(pick(draws, output, 2))
     limit = np.abs(covariance).max() or 1.0
     mesh = ax.pcolormesh(
         line.values, line.values, covariance, cmap="RdBu_r", vmin=-limit, vmax=limit

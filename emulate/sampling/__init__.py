@@ -1,14 +1,15 @@
-"""Running simulators, and estimating their moments with honest error bars."""
+"""Estimating a simulator's moments, with honest error bars."""
 
+from emulate.running import Checkpoint, run_design
 from emulate.sampling._cbc import fast_cbc
-from emulate.sampling._checkpoint import Checkpoint
 from emulate.sampling._control_variate import control_variate
 from emulate.sampling._cross_check import CrossCheck, cross_check
-from emulate.sampling._design import run_design
 from emulate.sampling._estimate import Estimate, Level, Rate
 from emulate.sampling._lattice import Lattice, LatticeEngine
 from emulate.sampling._multilevel import multilevel_monte_carlo, multilevel_quasi_monte_carlo
-from emulate.sampling._single_level import monte_carlo, quasi_monte_carlo
+from emulate.sampling._single_level import Goal, make_rule, monte_carlo, quasi_monte_carlo
+from emulate.sampling._sources import checked_outputs
+from emulate.sampling._streams import Rule
 from emulate.sampling._weights import OrderDependentWeights, PODWeights, ProductWeights
 
 __all__ = [

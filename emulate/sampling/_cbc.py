@@ -11,14 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from emulate._checks import check_count
-from emulate._typing import Array
+from emulate.core import Array, check_count
 from emulate.sampling._lattice import MAX_POINTS, Lattice
 from emulate.sampling._weights import PODWeights
 from emulate.sampling._worst_case import ErrorSums, bernoulli
 
-_SMALLEST_EMBEDDED = 64
-_MAX_CBC_POINTS = min(2**26, MAX_POINTS)
+_SMALLEST_EMBEDDED = 64  # smaller rules are never used alone, so are not optimised for
+_MAX_CBC_POINTS = min(2**26, MAX_POINTS)  # its transforms then take gigabytes
 
 
 def _prime_factors(number: int) -> set[int]:

@@ -5,26 +5,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._files import FilePath
-from emulate._typing import Array, Seed
-from emulate.inputs import Inputs
-from emulate.sampling._checkpoint import Checkpoint
+from emulate.adapters import as_function, as_surrogate, stated_inputs
+from emulate.core import Array, FilePath, Model, Seed
+from emulate.inputs import Inputs, InputsLike, places_by_name
+from emulate.running import Checkpoint, Runner
 from emulate.sampling._estimate import Estimate
-from emulate.sampling._runner import Runner
 from emulate.sampling._single_level import Goal, quasi_monte_carlo, refine_random
 from emulate.sampling._sources import FunctionSource
 from emulate.sampling._terms import Term
 
-_SURROGATE_SAMPLES = 2**20
+_SURROGATE_SAMPLES = 2**20  # a second or so, for an error far below that of any affordable runs
 
 
 def control_variate(
     f: Callable[[Array], Any],
-    surrogate: Any,
-    inputs: Any = None,
+    surrogate: Model,
+    inputs: InputsLike = None,
     n_samples: int | None = None,
-    rmse: Any = None,
+    rmse: ArrayLike | None = None,
     random_state: Seed = None,
     *,
     max_cost: float | None = None,
@@ -36,37 +36,37 @@ def control_variate(
     """Estimate E[f] = E[g] + E[f - g] for a fitted deterministic surrogate g, and so for Var[f].
 
     The result is unbiased however poor the surrogate is, and needs few runs if it is good. E[g]
-    is exact where ``inputs`` are the surrogate's own, and otherwise comes from QMC on g alone.
+    is exact for an expansion in these ``inputs``, and otherwise comes from QMC on g alone.
     ``inputs`` default to those of ``f``, or else of the surrogate. With neither ``n_samples`` nor
     ``rmse``, 100 runs are made. The other arguments are those of `monte_carlo`.
     """
-    if not hasattr(surrogate, "expansion_") or hasattr(surrogate, "n_modes_"):
-        raise TypeError(
-            f"surrogate must be a fitted SparsePCE or StochasticGalerkin; got {surrogate!r}."
-        )
-    expansion = surrogate.expansion_
-    inputs = Inputs(getattr(f, "inputs", expansion.inputs) if inputs is None else inputs)
+    inputs = stated_inputs(f) if inputs is None else Inputs(inputs)
+    model = as_surrogate(surrogate, inputs)
+    inputs = inputs or model.inputs_
+    cheap = as_function(model, inputs, "surrogate")
     goal = Goal.of(100 if n_samples is None and rmse is None else n_samples, rmse, max_cost)
     problem = {
         "method": "control_variate",
         "simulator": f,
         "inputs": inputs,
-        "surrogate": expansion,
+        "surrogate": cheap,
     }
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
-        if inputs._same_law(expansion.inputs):
-            known = expansion.mean, 0.0, expansion.variance, 0.0
+        if (
+            model.exact_moments
+            and inputs.same_law(model.inputs_)
+            and not places_by_name(model.inputs_, inputs)
+        ):
+            known = model.mean_, 0.0, model.variance_, 0.0
         else:
-            cheap = quasi_monte_carlo(
-                expansion, inputs, _SURROGATE_SAMPLES, random_state=runner.seed
-            )
-            known = cheap.mean, cheap.standard_error, cheap.variance, cheap.variance_error
-        source = FunctionSource(f, inputs, expansion)
+            alone = quasi_monte_carlo(cheap, inputs, _SURROGATE_SAMPLES, random_state=runner.seed)
+            known = alone.mean, alone.standard_error, alone.variance, alone.variance_error
+        source = FunctionSource(f, inputs, cheap)
         term = Term(source, 0, width=len(inputs), batch_size=batch_size)
         converged = refine_random(term, goal, runner)
     gap = Estimate._of("control variate", [term], converged)
     mean, error, variance, variance_error = (
-        np.reshape(np.broadcast_to(v, expansion.shape), np.shape(gap.mean)) for v in known
+        np.reshape(np.broadcast_to(v, model.output_shape_), np.shape(gap.mean)) for v in known
     )
     return replace(
         gap,

@@ -6,23 +6,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtrit
 
-from emulate._checks import check_number
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.inputs import Inputs
+from emulate.adapters import as_surrogate, stated_inputs
+from emulate.core import (
+    Array,
+    Model,
+    Seed,
+    StochasticSurrogate,
+    Surrogate,
+    as_generator,
+    check_number,
+)
+from emulate.running import Runner
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._level_checks import remaining_bias
 from emulate.sampling._moments import Moments
 from emulate.sampling._multilevel import multilevel_monte_carlo, multilevel_quasi_monte_carlo
-from emulate.sampling._runner import Runner
 from emulate.sampling._single_level import PILOT, Goal, estimate_source, make_rule
 from emulate.sampling._sources import FunctionSource, SeededSource, Source
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FALSE_ALARM_RATE = 1e-3
-_RESAMPLES = 60
+_FALSE_ALARM_RATE = 1e-3  # over all comparisons: a failure must mean something
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,14 +79,10 @@ class CrossCheck:
         return f"{self.to_frame().to_string(formatters=formats, na_rep='', max_rows=40)}\n{verdict}"
 
 
-def _own_moments(surrogate: Any, rng: np.random.Generator) -> Estimate:
-    mean, variance = surrogate.mean_, surrogate.variance_
-    errors, runs = (0 * mean, 0 * mean), np.nan
-    if hasattr(surrogate, "bootstrap"):
-        errors = surrogate.bootstrap(_RESAMPLES, rng).overall_errors()
-        runs = len(surrogate._training.runs.X)
-    name = type(surrogate).__name__
-    return Estimate(name, mean, errors[0], variance, errors[1], 0, runs, True, np.inf)
+def _own_moments(model: Surrogate, name: str, rng: np.random.Generator) -> Estimate:
+    errors, runs = model.moment_errors(rng), model.training_runs()
+    cost = np.nan if runs is None else len(runs[0])
+    return Estimate(name, model.mean_, errors[0], model.variance_, errors[1], 0, cost, True, np.inf)
 
 
 def _discretisation_bias(simulator: Any, rng: np.random.Generator) -> Array:
@@ -101,7 +102,7 @@ def _discretisation_bias(simulator: Any, rng: np.random.Generator) -> Array:
 
 
 def cross_check(
-    surrogate: Any,
+    surrogate: Model,
     simulator: Any,
     *,
     precision: float = 0.01,
@@ -118,7 +119,7 @@ def cross_check(
 
     Parameters
     ----------
-    surrogate : fitted SparsePCE, TrajectoryEmulator or StochasticGalerkin
+    surrogate : a fitted model; see `as_surrogate`
     simulator : ``f(X)`` or, for an emulator, ``f(X, seed)``
     precision : float
         The estimators' error, in standard deviations of the output. Monte Carlo makes about
@@ -135,17 +136,13 @@ def cross_check(
     >>> cross_check(SparsePCE(Ishigami().inputs).fit(X, Ishigami()(X)), Ishigami()).passed
     True
     """
-    precision, tolerance = (
-        check_number("precision", precision),
-        check_number("tolerance", tolerance, ends="[)"),
-    )
-    rng, inputs = (
-        as_generator(random_state),
-        Inputs(getattr(simulator, "inputs", surrogate.inputs_)),
-    )
-    own = _own_moments(surrogate, rng)
+    precision = check_number("precision", precision)
+    tolerance = check_number("tolerance", tolerance, ends="[)")
+    rng, model = as_generator(random_state), as_surrogate(surrogate, stated_inputs(simulator))
+    inputs = stated_inputs(simulator) or model.inputs_
+    own = _own_moments(model, type(surrogate).__name__, rng)
     source: Source = FunctionSource(simulator, inputs)
-    if hasattr(surrogate, "bootstrap"):
+    if isinstance(model, StochasticSurrogate):
         source = SeededSource(simulator, inputs)
     pilot = source(2 * PILOT, rng)[0]
     if pilot[0].size != np.size(own.mean):

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtrit
 
-from emulate._checks import check_number
-from emulate._typing import Array
+from emulate.core import Array, check_number
 from emulate.sampling._terms import Term
 
 if TYPE_CHECKING:
@@ -139,7 +138,7 @@ class Estimate:
 
         lines = [
             f"{self.method}: {self.n_samples:,} samples, cost {self.cost:.3g}"
-            + ", NOT converged" * (not self.converged),
+            + ("" if self.converged else ", NOT converged"),
             f"mean     {show(self.mean, 7)} +- {show(self.rmse, 2)}",
             f"variance {show(self.variance, 7)} +- {show(self.variance_error, 2)}",
         ]

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from emulate._checks import check_count
-from emulate._compile import compiled
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, check_count, compiled
 from emulate.sampling._weights import PODWeights
 from emulate.sampling._worst_case import ErrorSums, bernoulli
 
-MAX_POINTS = 2**31
-DEFAULT_POINTS = 2**20
+MAX_POINTS = 2**31  # products of an index and a component then fit 64 bits
+DEFAULT_POINTS = 2**20  # the size for which the bundled vector was built
 
 
 @compiled

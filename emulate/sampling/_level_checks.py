@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._imports import late_import
-from emulate._typing import Array
+from emulate.core import Array, late_import, warn
 from emulate.exceptions import LevelsWarning
 from emulate.sampling._estimate import Level, Rate
 from emulate.sampling._terms import Term
 
-_HIGH_KURTOSIS = 100.0
-_SHRINKING = 0.8
+_HIGH_KURTOSIS = 100.0  # a variance from 100 samples is then uncertain by its own size
+_SHRINKING = 0.8  # less of a fall than this could be sampling error
 _UNSURE = 0.2  # kurtosis over count: about the squared relative error of a variance
 
 

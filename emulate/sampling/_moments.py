@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import comb
 
-from emulate._typing import Array
+from emulate.core import Array
 
-_POWERS = np.arange(5)
+_POWERS = np.arange(5)  # up to the fourth moment, which the variance's error needs
 _BINOMIALS = comb(_POWERS[:, None], _POWERS)
 _GAPS = np.maximum(_POWERS[:, None] - _POWERS, 0)
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_choice, check_count, check_number, warn
-from emulate._files import FilePath
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Seed, check_choice, check_count, check_number, warn
 from emulate.exceptions import NotConvergedWarning
-from emulate.sampling._checkpoint import Checkpoint
+from emulate.running import Checkpoint, Runner
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._lattice import Lattice
 from emulate.sampling._level_checks import (
@@ -20,17 +19,16 @@ from emulate.sampling._level_checks import (
     remaining_bias,
     shrinking,
 )
-from emulate.sampling._runner import Runner
 from emulate.sampling._single_level import PILOT, Goal, first_length, make_rule
 from emulate.sampling._sources import LevelSource
 from emulate.sampling._streams import Rule
 from emulate.sampling._terms import Term
 
 _BIAS_SHARE = 0.25  # of the mean square error
-_FIRST_LEVELS = 3
-_LEVELS_TO_SHRINK = 6
-_LATER_PILOT = 32
-_QUASI_PILOT = 4
+_FIRST_LEVELS = 3  # two corrections are the fewest that show a rate
+_LEVELS_TO_SHRINK = 6  # a 32-fold refinement without gain is no convergence
+_LATER_PILOT = 32  # fine levels are dear, and often need no more than this
+_QUASI_PILOT = 4  # points for each randomisation, for the same reason
 _GROWTH = 4.0  # the most that samples grow before the bias is looked at again
 
 
@@ -199,7 +197,7 @@ def _check_levels(levels: Any) -> Any:
 
 def multilevel_monte_carlo(
     levels: Any,
-    rmse: Any = 1e-3,
+    rmse: ArrayLike = 1e-3,
     cost: Callable[[int], float] | str | None = None,
     random_state: Seed = None,
     *,
@@ -246,7 +244,7 @@ def multilevel_monte_carlo(
 
 def multilevel_quasi_monte_carlo(
     levels: Any,
-    rmse: Any = 1e-3,
+    rmse: ArrayLike = 1e-3,
     cost: Callable[[int], float] | str | None = None,
     random_state: Seed = None,
     *,

@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_choice, check_count, check_number, warn
-from emulate._files import FilePath
-from emulate._typing import Array, Seed
+from emulate.core import Array, FilePath, Seed, check_choice, check_count, check_number, warn
 from emulate.exceptions import NotConvergedWarning
-from emulate.sampling._checkpoint import Checkpoint
-from emulate.sampling._design import inputs_of
+from emulate.inputs import InputsLike
+from emulate.running import Checkpoint, Runner, inputs_of
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._lattice import Lattice
-from emulate.sampling._runner import Runner
 from emulate.sampling._sources import FunctionSource, Source
 from emulate.sampling._streams import Rule
 from emulate.sampling._terms import Term
 
-PILOT = 100
-QUASI_PILOT = 32
-_DEFAULT_SAMPLES = 2**14
+PILOT = 100  # gives a normal deviation to 7%
+QUASI_PILOT = 32  # points for each randomisation; fewer do no better than random ones
+_DEFAULT_SAMPLES = 2**14  # a mean to under 1% of the deviation, and a size that lattices have
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class Goal:
     max_cost: float
 
     @classmethod
-    def of(cls, n_samples: int | None, rmse: Any, max_cost: float | None) -> "Goal":
+    def of(cls, n_samples: int | None, rmse: ArrayLike | None, max_cost: float | None) -> "Goal":
         if n_samples is not None and rmse is not None:
             raise ValueError("Give n_samples or rmse, not both; max_cost caps a run to an rmse.")
         cap = np.inf if max_cost is None else check_number("max_cost", max_cost, ends="(]")
@@ -128,9 +126,9 @@ def estimate_source(
 
 def monte_carlo(
     f: Callable[[Array], Any],
-    inputs: Any = None,
+    inputs: InputsLike = None,
     n_samples: int | None = None,
-    rmse: Any = None,
+    rmse: ArrayLike | None = None,
     random_state: Seed = None,
     *,
     max_cost: float | None = None,
@@ -177,9 +175,9 @@ def monte_carlo(
 
 def quasi_monte_carlo(
     f: Callable[[Array], Any],
-    inputs: Any = None,
+    inputs: InputsLike = None,
     n_samples: int | None = None,
-    rmse: Any = None,
+    rmse: ArrayLike | None = None,
     random_state: Seed = None,
     *,
     rule: str | Lattice = "lattice",

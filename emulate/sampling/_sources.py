@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_finite
-from emulate._typing import Array
+from emulate.core import Array, as_numbers, check_finite
 from emulate.inputs import Inputs
 
 Source = Callable[[int, np.random.Generator], tuple[Array, Array | None]]
@@ -17,7 +16,7 @@ def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) 
     """Return a batch's outputs as floats, refusing a wrong shape, NaN and infinity."""
     if np.iscomplexobj(values):
         raise TypeError(f"{what} is complex; return its real and imaginary parts as two outputs.")
-    values = np.asarray(values, dtype=float)
+    values = as_numbers(what, values)
     if values.shape[:1] != (count,):
         raise ValueError(
             f"{what} must have a row for each of the {count} samples of a batch; got shape "

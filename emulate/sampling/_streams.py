@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from emulate._typing import Array
-from emulate.inputs._designs import open_unit
+from emulate.core import Array
+from emulate.inputs import open_unit
 from emulate.sampling._lattice import DEFAULT_POINTS, Lattice, leading
 
-_SOBOL_POINTS = 2**30
+_SOBOL_POINTS = 2**30  # SciPy's default of 30 bits
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,20 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks, check_count
+from emulate.running import Runner, Task
 from emulate.sampling._moments import Moments
-from emulate.sampling._runner import Runner, Task
 from emulate.sampling._sources import Source
 from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule
 
-_BATCHES_PER_ROUND = 16
-_LEAST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 1024, 2**14
-_BATCH_ENTRIES = 2**20
-_TASKS_AT_ONCE = 2048
-_TRUSTED_TIES = 2**16
-LONGER_LOOK = 2**14
+_BATCHES_PER_ROUND = 16  # enough to share among a few workers
+_LEAST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 1024, 2**14  # a checkpoint's keys depend on these
+_BATCH_ENTRIES = 2**20  # 8 MB
+_TASKS_AT_ONCE = 2048  # bounds the results that wait to be merged
+_TRUSTED_TIES = 2**16  # points; one point's weight is then too small to matter
+LONGER_LOOK = 2**14  # an event of one in 5,000 is then seen 19 times in 20
 
 
 def _outputs(source: Source, rule: Rule | None, seed: list[int], start: int, stop: int) -> Any:

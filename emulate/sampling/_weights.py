@@ -1,16 +1,16 @@
 """Weights gamma_u, which tell a lattice rule how much each set u of inputs matters."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln, ndtr, zeta
 
-from emulate._checks import check_number
-from emulate._typing import Array
+from emulate.core import Array, check_number
 
 
-def _positive(name: str, values: Any) -> Array:
+def _positive(name: str, values: ArrayLike) -> Array:
     values = np.asarray(values, dtype=float)
     if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(f"{name} must be a vector of finite numbers of at least 0, one per input.")
@@ -30,7 +30,11 @@ class PODWeights:
     """
 
     def __init__(
-        self, gamma: Any, order_weights: Any = None, *, log_order_weights: Any = None
+        self,
+        gamma: ArrayLike,
+        order_weights: Sequence[float] | None = None,
+        *,
+        log_order_weights: ArrayLike | None = None,
     ) -> None:
         self.gamma = _positive("gamma", gamma)
         if (order_weights is None) == (log_order_weights is None):
@@ -63,7 +67,7 @@ class PODWeights:
         return PODWeights(factors**power, log_order_weights=power * gammaln(orders + 1))
 
     @staticmethod
-    def affine(b: Any, delta: float = 0.05) -> "PODWeights":
+    def affine(b: ArrayLike, delta: float = 0.05) -> "PODWeights":
         """For an elliptic problem with a = a0 + sum_j y_j psi_j, and b_j = max|psi_j| / min a.
 
         They minimise an error bound that falls as n^-(1 - delta) (Kuo, Schwab and Sloan 2012).
@@ -71,12 +75,12 @@ class PODWeights:
         return PODWeights._from_bound(_positive("b", b) / _root_rho(delta), _lambda(delta))
 
     @staticmethod
-    def posterior(beta: Any, delta: float = 0.05) -> "PODWeights":
+    def posterior(beta: ArrayLike, delta: float = 0.05) -> "PODWeights":
         """For the affine problem's posterior mean; beta_j is b_j times 2 C / (noise deviation)."""
         return PODWeights._from_bound(_positive("beta", beta) / _root_rho(delta), _lambda(delta), 1)
 
     @staticmethod
-    def lognormal(b: Any, delta: float = 0.05) -> "PODWeights":
+    def lognormal(b: ArrayLike, delta: float = 0.05) -> "PODWeights":
         """For a = exp(sum_j y_j psi_j), y_j normal, b_j = max|psi_j| (Graham et al. 2015)."""
         b, rate = _positive("b", b), _lambda(delta)
         alpha, eta = (b + np.sqrt(b**2 + 1 - 1 / (2 * rate))) / 2, (2 * rate - 1) / (4 * rate)
@@ -97,12 +101,12 @@ def _root_rho(delta: float) -> float:
 class ProductWeights(PODWeights):
     """gamma_u = prod_{j in u} gamma_j."""
 
-    def __init__(self, gamma: Any) -> None:
+    def __init__(self, gamma: ArrayLike) -> None:
         super().__init__(gamma, log_order_weights=np.zeros(np.shape(gamma)))
 
 
 class OrderDependentWeights(PODWeights):
     """gamma_u = Gamma_|u|, for ``order_weights`` Gamma_1, ..., with one entry per input."""
 
-    def __init__(self, order_weights: Any) -> None:
+    def __init__(self, order_weights: Sequence[float]) -> None:
         super().__init__(np.ones(len(order_weights)), order_weights)

@@ -1,10 +1,10 @@
 """Emulators of stochastic simulators, learnt from runs along trajectories."""
 
+from emulate.core import StochasticSobolIndices, stack_trajectories
 from emulate.trajectories._bootstrap import Bootstrap, Interval
 from emulate.trajectories._emulator import TrajectoryEmulator
 from emulate.trajectories._pce_kde import PCEKDE
-from emulate.trajectories._runs import stack_trajectories
-from emulate.trajectories._sobol import StochasticSobolIndices
+from emulate.trajectories._stored import TRAJECTORY_KINDS
 from emulate.trajectories._summary import Summary
 from emulate.trajectories.laws import (
     FlexibleLaw,

@@ -2,23 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emulate._checks import check_number
-from emulate._parallel import one_blas_thread, parallel_map
-from emulate._random import draw_seeds
-from emulate._typing import Array
-from emulate.chaos._expansion import warn_about_indices
-from emulate.trajectories._process import Process, check_levels
-from emulate.trajectories._sobol import stochastic_indices
+from emulate.core import (
+    Array,
+    Data,
+    check_levels,
+    check_number,
+    draw_seeds,
+    one_blas_thread,
+    parallel_map,
+    warn_about_indices,
+)
+from emulate.trajectories._process import Process
 from emulate.trajectories._training import Training
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SHARES = ("first_order", "with_hidden", "total", "mean_effect", "hidden", "interaction", "noise")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,20 +68,20 @@ class Bootstrap:
         low, high = np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
         return Interval(statistic(self._original), low, high, level)
 
-    def _at(self, X: Any, statistic: Callable[[Process, Array], Array], level: float) -> Interval:
-        points = self._original.basis._checked(X)
+    def _at(self, X: Data, statistic: Callable[[Process, Array], Array], level: float) -> Interval:
+        points = self._original.basis.standardize(X)
         output = slice(None) if self._output_shape else 0
         return self._interval(lambda process: statistic(process, points)[:, output], level)
 
-    def mean(self, X: Any, level: float = 0.95) -> Interval:
+    def mean(self, X: Data, level: float = 0.95) -> Interval:
         """Return the interval of the mean at each point."""
         return self._at(X, lambda process, points: process.values(points, process.mean), level)
 
-    def std(self, X: Any, level: float = 0.95) -> Interval:
+    def std(self, X: Data, level: float = 0.95) -> Interval:
         """Return the interval of the standard deviation at each point."""
         return self._at(X, lambda p, points: np.sqrt(p.variance(points, p.noisy)), level)
 
-    def quantiles(self, X: Any, quantiles: Any, level: float = 0.95) -> Interval:
+    def quantiles(self, X: Data, quantiles: ArrayLike, level: float = 0.95) -> Interval:
         """Return the intervals of quantiles, shape (n_points[, n_outputs], n_quantiles)."""
         levels = check_levels(quantiles)
         return self._at(X, lambda p, points: p.quantiles(points, levels, p.noisy), level)
@@ -93,9 +96,10 @@ class Bootstrap:
         warn_about_indices(self._original.basis.inputs)
 
         def share(name: str) -> Callable[[Process], Array]:
-            return lambda process: getattr(stochastic_indices(process, self._output_shape), name)
+            return lambda process: getattr(process.sobol_indices(self._output_shape), name)
 
-        return {name: self._interval(share(name), level) for name in _SHARES}
+        names = self._original.sobol_indices(self._output_shape).to_dict()
+        return {name: self._interval(share(name), level) for name in names}
 
 
 def _replicate(training: Training, seed: int) -> Process:

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, warn
 from emulate.exceptions import PoorFitWarning
 from emulate.trajectories._karhunen_loeve import principal_axes
 from emulate.trajectories._process import Process
 from emulate.trajectories.laws import GaussianLaw
 
-_PRIOR_DRAWS = 8_192
+_PRIOR_DRAWS = 8_192  # half of the fixed draws; the widening below makes up for any shortage
+# Tried in turn, from a law that is almost its own draws to one that is Gaussian.
 _BANDWIDTHS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 1.0)
 _LEAST_SUPPORT = 15  # training trajectories' worth of weight
-_LEAST_DRAWS = 100
-_IMPLAUSIBLE = 20.0  # standard deviations
+_LEAST_DRAWS = 100  # with fewer, the 5% quantiles rest on a handful of centres
+_IMPLAUSIBLE = 20.0  # standard deviations; heavy-tailed scores can reach half of that
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,16 +84,18 @@ def _warn_if_implausible(modes: Array, errors: Array) -> None:
         )
 
 
-def condition(prior: Process, X: Array, y: Array, n_trained: int, noise_factor: float) -> Process:
+def condition(
+    prior: Process, points: Array, y: Array, n_trained: int, noise_factor: float
+) -> Process:
     """Return the process given outputs ``y`` (n_points, n_outputs), where NaN is not observed."""
     loadings, seen = prior.all_loadings(), ~np.isnan(y)
-    size, deviation = loadings.shape[2], np.sqrt(prior.error_variance(X, noise_factor))[seen]
+    size, deviation = loadings.shape[2], np.sqrt(prior.error_variance(points, noise_factor))[seen]
     if not size or not seen.any():
         return prior
-    errors = (y - prior.values(X, prior.mean))[seen] / deviation
+    errors = (y - prior.values(points, prior.mean))[seen] / deviation
     # Rows of zeros observe nothing, and give the decomposition a full set of axes.
     modes = np.vstack(
-        [prior.values(X, loadings)[seen] / deviation[:, None], np.zeros((size, size))]
+        [prior.values(points, loadings)[seen] / deviation[:, None], np.zeros((size, size))]
     )
     padded = np.concatenate([errors, np.zeros(size)])
     mixture = _posterior(prior, modes, padded, n_trained)

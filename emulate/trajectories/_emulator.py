@@ -1,34 +1,50 @@
 """The trajectory emulator."""
 
 import copy
-from typing import Any, Self
+from dataclasses import asdict
+from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from emulate._checks import check_choice, check_count, check_finite, check_number, warn
-from emulate._estimator import all_or_nothing, matched_targets, training_data
-from emulate._parallel import one_blas_thread
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.chaos._space import Space
+from emulate.chaos import Space
+from emulate.core import (
+    Array,
+    Data,
+    Description,
+    Labels,
+    ModelFigure,
+    Seed,
+    aligned,
+    all_or_nothing,
+    as_generator,
+    check_choice,
+    check_count,
+    check_finite,
+    check_number,
+    column_names,
+    one_blas_thread,
+    some_outputs,
+    sorted_runs,
+    warn,
+)
 from emulate.exceptions import MissingGroupsWarning
-from emulate.inputs._inputs import inputs_for
+from emulate.inputs import InputsLike, inputs_for
 from emulate.trajectories._bootstrap import Bootstrap, replicates
 from emulate.trajectories._conditioning import condition
+from emulate.trajectories._figures import figures
 from emulate.trajectories._predictions import ProcessPredictions
-from emulate.trajectories._runs import sorted_runs
 from emulate.trajectories._summary import Summary, summarize
 from emulate.trajectories._training import Training, fit_factors
-from emulate.trajectories.laws._choice import check_latent
+from emulate.trajectories.laws._base import law_name
+from emulate.trajectories.laws._choice import Latent, check_latent
 from emulate.trajectories.pooled._fit import fit_pooled
 
 METHODS = ("auto", "pooled", "per_trajectory")
+_MOMENT_RESAMPLES = 60  # give a standard error to 9% of itself
 
 
-class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
+class TrajectoryEmulator(ProcessPredictions):
     """Y(x) = mean(x) + sum_k sqrt(lambda_k) Z_k mode_k(x) + noise, learnt from seeded runs.
 
     The mean and the modes are polynomial chaos expansions, and Z has a fitted latent law.
@@ -69,7 +85,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         The cross-validation loss of each law that "auto" tried.
     noise_variance_ : float or ndarray of shape (n_outputs,)
     target_names_, group_name_ : list of str and str, or None
-        The names that ``y`` and ``groups`` carried as pandas objects.
+        The names that ``y`` and ``groups`` carried.
 
     Examples
     --------
@@ -90,9 +106,9 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        inputs: Any = None,
+        inputs: InputsLike = None,
         method: str = "auto",
-        latent: Any = "auto",
+        latent: Latent = "auto",
         max_degree: int | None = None,
         explained_variance: float = 0.999,
         n_jobs: int | None = None,
@@ -109,11 +125,6 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.progress = progress
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
-
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_process")
 
@@ -121,7 +132,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         return as_generator(0 if self.random_state is None else self.random_state)
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Data, y: Data, groups: Labels | None = None) -> Self:
         """Fit to runs ``X`` (n_runs, n_inputs) with outputs ``y`` (n_runs[, n_outputs]).
 
         ``groups`` labels each run's trajectory, usually by its seed.
@@ -131,9 +142,9 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
         check_latent(self.latent)
         rng = self._rng()
-        X, y, names = training_data(self, X, y)
+        X, y, names = self._training_data(X, y)
         runs, labels, places = sorted_runs(X, y, np.arange(len(X)) if groups is None else groups)
-        space = Space.for_design(inputs_for(self.inputs, X, names), degree, X)
+        space, _ = Space.for_design(inputs_for(self.inputs, X, names), degree, X)
         with one_blas_thread():
             if groups is None:
                 warn(
@@ -143,18 +154,20 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
                     "sklearn.set_config(enable_metadata_routing=True).",
                     MissingGroupsWarning,
                 )
-                fit = fit_pooled([space], runs, degree, share, self.progress, modes=False)
+                fit = fit_pooled([space], runs, degree, share, self.progress, allow_modes=False)
                 model, method = fit.model(), "pooled"
             else:
                 model, method = fit_factors(
                     space, runs, method, degree, share, self.n_jobs, self.progress
                 )
-            self._training = Training.of(model, runs, method, self.latent, share, rng)
+            self._training = Training.of(
+                model, runs, method, self.latent, rng, explained_variance=share
+            )
         self._training.warn_if_overspread()
         self._process, self._seen = self._training.process, None
         self._output_shape, self._places, self.groups_ = y.shape[1:], places, labels
-        name = getattr(groups, "name", None)
-        self.group_name_ = name if isinstance(name, str) else None
+        name = column_names(groups)
+        self.group_name_ = name[0] if name else None
         return self
 
     @property
@@ -181,7 +194,7 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
             raise ValueError(f"{method} concerns the fit itself; call it before condition.")
         return self._training
 
-    def with_latent(self, latent: Any) -> Self:
+    def with_latent(self, latent: Latent) -> Self:
         """Return a copy with another latent law, without fitting the trajectories again."""
         check_latent(latent)
         other = copy.copy(self)
@@ -190,13 +203,20 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         other._process = other._training.process
         return other
 
-    def condition(self, X_seen: Any, y_seen: Any) -> Self:
+    def condition(self, X_seen: Data, y_seen: Data) -> Self:
         """Return the emulator of one new trajectory, given some of its runs.
 
         The fitted latent law is conditioned, not a Gaussian stand-in. With several outputs, NaN
         marks one that was not observed. Conditioning again adds to the runs already seen.
         """
-        X, y = self._points(X_seen), matched_targets(self, y_seen)
+        X = self._points(X_seen)
+        y, named = some_outputs("y_seen", y_seen, self.target_names_)
+        if named is not None:  # the outputs that a table leaves out were not observed
+            given, y = (
+                y.reshape(len(y), len(named)),
+                np.full((len(y), self._process.n_outputs), np.nan),
+            )
+            y[:, named] = given
         if not len(X):
             raise ValueError("X_seen is empty; give at least one run.")
         if y.shape[:1] != (len(X),) or y[0].size != self._process.n_outputs:
@@ -211,17 +231,16 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         other = copy.copy(self)
         other._seen = X.copy(), y.copy()
         training = self._training
+        points = training.process.basis.standardize(X)
         other._process = condition(
-            training.process, X, y, len(training.runs), training.noise_factor
+            training.process, points, y, len(training.runs), training.noise_factor
         )
         return other
 
     def bootstrap(self, n_resamples: int = 200, random_state: Seed = 0) -> Bootstrap:
         """Refit to resampled trajectories, for intervals on the mean, quantiles and indices."""
-        training, count = (
-            self._unconditioned("bootstrap"),
-            check_count("n_resamples", n_resamples, 2),
-        )
+        training = self._unconditioned("bootstrap")
+        count = check_count("n_resamples", n_resamples, 2)
         refits = replicates(training, count, as_generator(random_state), self.n_jobs, self.progress)
         return Bootstrap(self._process, refits, self._output_shape)
 
@@ -230,3 +249,33 @@ class TrajectoryEmulator(ProcessPredictions, RegressorMixin, BaseEstimator):
         training = self._unconditioned("summary")
         with one_blas_thread():
             return summarize(training, self.eigenvalues_, np.random.default_rng(0))
+
+    def describe(self) -> Description:
+        if self._seen is not None:
+            return Description(aligned(self.summary_lines()), {"n_modes": self.n_modes_})
+        summary = self.summary()
+        return Description(repr(summary), asdict(summary))
+
+    def summary_lines(self) -> dict[str, str]:
+        lines = {
+            "fit": self.method_,
+            "basis": f"{len(self._process.basis)} terms",
+            "modes": str(self.n_modes_),
+            "latent law": law_name(self.latent_),
+        }
+        if self._seen is not None:
+            lines["conditioned on"] = f"{len(self._seen[0])} runs of one trajectory"
+        return lines
+
+    def figures(self) -> dict[str, ModelFigure]:
+        return figures(self, self.scores_)
+
+    def moment_errors(self, random_state: Seed = 0) -> Array:
+        if self._seen is not None:
+            return super().moment_errors()
+        return self.bootstrap(_MOMENT_RESAMPLES, random_state).overall_errors()
+
+    def training_runs(self) -> tuple[Array, Array, Array]:
+        check_is_fitted(self)
+        runs, labels = self._training.runs, self.groups_[np.argsort(self._places)]
+        return runs.X.copy(), self._shaped(runs.y).copy(), labels[runs.owners]

@@ -4,21 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulate._typing import Array
+from emulate.core import FOLDS, Array, Runs
 from emulate.trajectories._process import Process
-from emulate.trajectories._runs import Runs
 from emulate.trajectories.pooled._kernels import posterior
 
-_FOLDS = 5
-_MAX_RUNS = 20_000
-_FACTORS = np.exp(np.linspace(-4, 6, 41))
+_MAX_RUNS = 20_000  # a coverage is then known to a fraction of a percent
+_FACTORS = np.exp(np.linspace(-4, 6, 41))  # on the variance: steps of 13% in the deviation
 
 
 def folds(runs: Runs) -> Iterator[tuple[Array, Runs]]:
     """Yield the trajectories to fit to, and the runs held out. Two cannot be split."""
     order = np.random.default_rng(0).permutation(len(runs))
     order = order[: max(200, _MAX_RUNS * len(runs) // len(runs.X))]
-    for fold in np.array_split(order, min(_FOLDS, len(order))):
+    for fold in np.array_split(order, min(FOLDS, len(order))):
         yield np.setdiff1d(order, fold) if len(order) > 2 else order, runs.take(fold)
 
 
@@ -26,15 +24,16 @@ class LeftOut:
     """Each run of held-out trajectories, predicted from the other runs of its trajectory."""
 
     def __init__(self, process: Process, runs: Runs) -> None:
-        modes = process.values(runs.X, process.all_loadings())
+        self._points = process.basis.space.locate(runs.X)
+        modes = process.values(self._points, process.all_loadings())
         self._modes = modes.reshape(runs.y.size, modes.shape[2])
-        self._errors = runs.y - process.values(runs.X, process.mean)
+        self._errors = runs.y - process.values(self._points, process.mean)
         self._process, self._runs = process, runs
 
     def predict(self, factor: float = 1.0) -> tuple[Array, Array, Array]:
         """Return the residuals, their variances and those of the scores, at scaled noise."""
         shape = self._errors.shape
-        weights = 1 / self._process.error_variance(self._runs.X, factor).ravel()
+        weights = 1 / self._process.error_variance(self._points, factor).ravel()
         starts = self._runs.starts * shape[1]
         _, _, roots, residuals, gains = posterior(
             self._modes, self._errors.ravel(), weights, starts

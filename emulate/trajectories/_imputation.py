@@ -7,16 +7,15 @@ and the drawing is repeated: a stochastic EM that deconvolves the scores' law.
 
 import numpy as np
 
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks
 from emulate.trajectories.laws._base import standardize
+from emulate.trajectories.laws._vines import MAX_FITTED_ROWS
 
 _CERTAIN = 1e-4  # a posterior variance that is too small to matter
-_ROUNDS = 5
-_BANDWIDTH = 0.2
-_SHAPED_MODES = 4
-_MAX_CENTRES = 500
-_MAX_TRAJECTORIES = 5_000
+_ROUNDS = 5  # each sharpens the shape, but also the chance clumps in it
+_BANDWIDTH = 0.2  # in deviations: narrow enough to keep a ring or two clusters apart
+_SHAPED_MODES = 4  # a kernel estimate from hundreds of rows shows no shape in more
+_MAX_CENTRES = 500  # a round costs trajectories times centres
 
 
 def impute(scores: Array, roots: Array | None, rng: np.random.Generator) -> Array:
@@ -29,8 +28,8 @@ def impute(scores: Array, roots: Array | None, rng: np.random.Generator) -> Arra
         return scores
     if roots is None or np.sum(roots**2, axis=1).mean(axis=0).max() < _CERTAIN:
         return standardize(scores)
-    if count > _MAX_TRAJECTORIES:
-        chosen = rng.choice(count, _MAX_TRAJECTORIES, replace=False)
+    if count > MAX_FITTED_ROWS:
+        chosen = rng.choice(count, MAX_FITTED_ROWS, replace=False)
         scores, roots = scores[chosen], roots[chosen]
     # Triangular factors, so that the leading modes can be drawn first and the others given them.
     lower = np.linalg.qr(roots)[1].swapaxes(1, 2)

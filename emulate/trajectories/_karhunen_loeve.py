@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._typing import Array
 from emulate.chaos import Basis
+from emulate.core import Array
 from emulate.trajectories._noise import Noise
 
 _ROUNDING = 1e-22  # a variance this small beside the mean's is rounding

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._typing import Array
 from emulate.chaos import Expansion
+from emulate.core import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +20,12 @@ class Noise:
     profile: Expansion | None = None
     bounds: Array | None = None
 
-    def variance(self, X: Array) -> Array:
-        """Return the variance at checked points, shape (n_points, n_outputs)."""
+    def variance(self, points: Array) -> Array:
+        """Return the variance at standard points, shape (n_points, n_outputs)."""
         if self.profile is None or self.bounds is None:
-            return np.broadcast_to(self.level, (len(X), len(self.level)))
-        profile = self.profile.basis._combine(X, self.profile.coefficients)
+            return np.broadcast_to(self.level, (len(points), len(self.level)))
+        basis = self.profile.basis
+        profile = basis.space.combine(points, basis.factors, self.profile.coefficients)
         return self.level * np.exp(np.clip(profile, self.bounds[0], self.bounds[1]))
 
     def times(self, factor: Array | float) -> "Noise":

@@ -3,22 +3,27 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
 
-from emulate._checks import check_count
-from emulate._estimator import all_or_nothing, query_points, training_data
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
-from emulate.chaos import Expansion
-from emulate.chaos._space import Space
-from emulate.inputs import Inputs
-from emulate.inputs._inputs import inputs_for
+from emulate.chaos import Expansion, Space, evaluate_checked
+from emulate.core import (
+    Array,
+    Data,
+    Estimator,
+    Labels,
+    Seed,
+    StochasticSurrogate,
+    all_or_nothing,
+    as_generator,
+    check_count,
+    sorted_runs,
+)
+from emulate.inputs import Inputs, InputsLike, inputs_for
 from emulate.trajectories._per_trajectory import fit_trajectories
-from emulate.trajectories._runs import sorted_runs
 from emulate.trajectories.laws._kde import bandwidth
 
 
-class PCEKDE(RegressorMixin, BaseEstimator):
+class PCEKDE(Estimator, StochasticSurrogate):
     """A kernel density estimate, at each point, of the fitted training trajectories there.
 
     It emulates marginal distributions only: draws at different points are independent. The
@@ -33,20 +38,20 @@ class PCEKDE(RegressorMixin, BaseEstimator):
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
 
     def __init__(
-        self, inputs: Any = None, max_degree: int | None = None, n_jobs: int | None = None
+        self, inputs: InputsLike = None, max_degree: int | None = None, n_jobs: int | None = None
     ) -> None:
         self.inputs = inputs
         self.max_degree = max_degree
         self.n_jobs = n_jobs
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any, groups: Any) -> Self:
+    def fit(self, X: Data, y: Data, groups: Labels) -> Self:
         """Fit a sparse expansion to each trajectory."""
         if self.max_degree is not None:
             check_count("max_degree", self.max_degree, 0)
-        X, y, names = training_data(self, X, y)
+        X, y, names = self._training_data(X, y)
         runs, _, places = sorted_runs(X, y, groups)
-        space = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
+        space, _ = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
         fits = fit_trajectories(space, runs, self.max_degree, self.n_jobs, progress=False)
         fits.warn_if_poor()
         coefficients = np.moveaxis(fits.coefficients[places], 0, -1).reshape(
@@ -58,18 +63,45 @@ class PCEKDE(RegressorMixin, BaseEstimator):
     @property
     def inputs_(self) -> Inputs:
         """The law of the inputs, as given or as learnt."""
+        check_is_fitted(self)
         return self.expansion_.inputs
 
-    def predict(self, X: Any) -> Array:
-        """Return the mean, shape (n_points[, n_outputs])."""
-        X = query_points(self, X)
-        return Expansion(self.expansion_.basis, self.expansion_.coefficients.mean(axis=-1))(X)
+    @property
+    def output_shape_(self) -> tuple[int, ...]:
+        check_is_fitted(self)
+        return self.expansion_.shape[:-1]
 
-    def sample(self, X: Any, n_samples: int = 1, random_state: Seed = None) -> Array:
+    def predict(self, X: Data, return_std: bool = False) -> Any:
+        X = self._points(X)
+        mean = Expansion(self.expansion_.basis, self.expansion_.coefficients.mean(axis=-1))
+        if not return_std:
+            return evaluate_checked(mean, X)
+        values = evaluate_checked(self.expansion_, X)
+        return values.mean(axis=-1), np.sqrt(values.var(axis=-1) + bandwidth(values) ** 2)
+
+    def predict_std(self, X: Data) -> Array:
+        return self.predict(X, return_std=True)[1]
+
+    def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw from each point's estimate, shape (n_points[, n_outputs], n_samples)."""
-        X = query_points(self, X)
-        values, rng = self.expansion_(X), as_generator(random_state)
+        X = self._points(X)
+        values, rng = evaluate_checked(self.expansion_, X), as_generator(random_state)
         shape = (*values.shape[:-1], check_count("n_samples", n_samples))
         centres = np.take_along_axis(values, rng.integers(values.shape[-1], size=shape), axis=-1)
-        widths = np.apply_along_axis(bandwidth, -1, values)
-        return centres + widths[..., None] * rng.standard_normal(shape)
+        return centres + bandwidth(values)[..., None] * rng.standard_normal(shape)
+
+    def moment_errors(self, random_state: Seed = 0) -> Array:
+        check_is_fitted(self)
+        coefficients = self.expansion_.coefficients
+        means = coefficients[0]  # of each trajectory, over the inputs
+        squares = (means - means.mean(axis=-1, keepdims=True)) ** 2 + np.sum(
+            coefficients[1:] ** 2, axis=0
+        )
+        return np.std([means, squares], axis=-1, ddof=1) / np.sqrt(means.shape[-1])
+
+    def summary_lines(self) -> dict[str, str]:
+        check_is_fitted(self)
+        return {
+            "fit": f"a kernel estimate of {self.expansion_.shape[-1]:,} trajectories at each point",
+            "basis": f"{len(self.expansion_.basis)} terms",
+        }

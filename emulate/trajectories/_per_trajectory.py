@@ -4,18 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._parallel import blocks, parallel_map
-from emulate._typing import Array
-from emulate.chaos import Basis
-from emulate.chaos._index_sets import union
-from emulate.chaos._search import Search, SparseFit
-from emulate.chaos._space import Space
+from emulate.chaos import Basis, DegreeSearch, Space, SparseFit, basis_of, union
+from emulate.core import Array, Runs, blocks, parallel_map, warn
 from emulate.exceptions import PoorFitWarning
-from emulate.trajectories._runs import Runs
 
-_POOR_SHARE = 0.1
-_TRAJECTORIES_PER_TASK = 8
+_POOR_SHARE = 0.1  # a misfit of a third of a deviation distorts the marginals visibly
+_TRAJECTORIES_PER_TASK = 8  # one takes milliseconds, too little to hand to a thread alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,34 +53,34 @@ def fit_trajectories(
     space: Space, runs: Runs, max_degree: int | None, n_jobs: int | None, progress: bool
 ) -> TrajectoryFits:
     """Fit each trajectory, choose common terms, and fit each again on those."""
-    points = space.standardize(runs.X)
+    points = space.locate(runs.X)
     pieces = [(points[runs.rows(r)], runs.y[runs.rows(r)]) for r in range(len(runs))]
-    search = Search(max_degree)
+    search = DegreeSearch(max_degree)
     tasks = [(search, space, pieces[part]) for part in blocks(len(runs), 1, _TRAJECTORIES_PER_TASK)]
     batches = parallel_map(_fit_sparse, tasks, n_jobs, progress, "trajectories", prefer="threads")
     # The paper has one design size N and keeps N / 2 terms; ragged designs use the median size.
     size = max(1, int(np.median(runs.counts)) // 2)
-    basis = Basis._within(space, _common_terms([f for b in batches for f in b], runs, size))
+    basis = basis_of(space, _common_terms([f for b in batches for f in b], runs, size))
 
     centre = np.median(runs.y, axis=0)  # an offset would cost digits in every coefficient
     coefficients = np.zeros((len(runs), len(basis), runs.y.shape[1]))
     full = runs.counts >= min(1.5 * len(basis), np.median(runs.counts))
     press = np.zeros(runs.y.shape[1])
     for r in np.flatnonzero(full):
-        design = basis._space.terms(pieces[r][0], basis._factors).T
+        design = basis.space.terms(pieces[r][0], basis.factors).T
         coefficients[r], errors = _least_squares(design, pieces[r][1] - centre)
         press += errors
     loo_variance = press / runs.counts[full].sum()
     known = coefficients[full]
     for r in np.flatnonzero(~full):
-        design = basis._space.terms(pieces[r][0], basis._factors).T
+        design = basis.space.terms(pieces[r][0], basis.factors).T
         coefficients[r] = _complete(design, pieces[r][1] - centre, known, loo_variance)
     coefficients[:, 0] += centre
     return TrajectoryFits(basis, coefficients, loo_variance, int(np.sum(~full)))
 
 
 def _fit_sparse(
-    search: Search, space: Space, pieces: list[tuple[Array, Array]]
+    search: DegreeSearch, space: Space, pieces: list[tuple[Array, Array]]
 ) -> list[list[SparseFit]]:
     return [search.fit(space, points, y) for points, y in pieces]
 

@@ -1,26 +1,40 @@
 """The methods of a fitted emulator that only read its process."""
 
-from typing import Any
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from emulate._checks import check_count
-from emulate._estimator import query_points
-from emulate._random import as_generator
-from emulate._typing import Array, Seed
 from emulate.chaos import Expansion
-from emulate.chaos._expansion import warn_about_indices
+from emulate.core import (
+    VALUES_PER_WRITE,
+    Array,
+    Data,
+    Estimator,
+    Seed,
+    StochasticSobolIndices,
+    StochasticSurrogate,
+    as_generator,
+    blocks,
+    check_count,
+    check_levels,
+    warn_about_indices,
+    warn_if_dependent,
+)
 from emulate.inputs import Inputs
-from emulate.inputs._inputs import warn_if_dependent
 from emulate.trajectories._karhunen_loeve import principal_axes
-from emulate.trajectories._process import Process, check_levels
-from emulate.trajectories._sobol import StochasticSobolIndices, stochastic_indices
+from emulate.trajectories._process import Process
 
 
-class ProcessPredictions:
+class ProcessPredictions(Estimator, StochasticSurrogate):
     """Predictions, draws and indices. ``include_noise=False`` leaves out ``noise_variance_``."""
 
+    exact_moments = True
+    joint_draws = True
     _process: Process
     _output_shape: tuple[int, ...]
 
@@ -33,10 +47,16 @@ class ProcessPredictions:
         """Drop the output axis, which is the second, if ``y`` had none."""
         return values if self._output_shape else values[:, 0]
 
-    def _points(self, X: Any) -> Array:
-        X = query_points(self, X)
-        self._process.basis._space.check_range(X)
-        return X
+    def _standard(self, X: Data) -> Array:
+        """Check the user's points, and return them as the process takes them."""
+        X = self._points(X)
+        space = self._process.basis.space
+        return space.standardize(space.admit(X))
+
+    @property
+    def output_shape_(self) -> tuple[int, ...]:
+        check_is_fitted(self)
+        return self._output_shape
 
     @property
     def inputs_(self) -> Inputs:
@@ -84,40 +104,64 @@ class ProcessPredictions:
         warn_if_dependent(self.inputs_, "The variance")
         return self._process.overall_moments()[1].reshape(self._output_shape)[()]
 
-    def predict(self, X: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
+    def predict(self, X: Data, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """Return the mean, shape (n_points[, n_outputs]), and on request the deviation."""
-        X, process = self._points(X), self._process
-        mean = self._shaped(process.values(X, process.mean))
+        points, process = self._standard(X), self._process
+        mean = self._shaped(process.values(points, process.mean))
         if not return_std:
             return mean
-        return mean, self._shaped(np.sqrt(process.variance(X, include_noise and process.noisy)))
+        variance = process.variance(points, include_noise and process.noisy)
+        return mean, self._shaped(np.sqrt(variance))
 
-    def predict_quantiles(self, X: Any, quantiles: Any, *, include_noise: bool = True) -> Array:
+    def predict_std(self, X: Data) -> Array:
+        points, process = self._standard(X), self._process
+        return self._shaped(np.sqrt(process.variance(points, process.noisy)))
+
+    def predict_quantiles(
+        self, X: Data, quantiles: ArrayLike, *, include_noise: bool = True
+    ) -> Array:
         """Return quantiles, shape (n_points[, n_outputs], n_quantiles).
 
         They are exact for the Gaussian law, and otherwise read from 16,384 fixed draws.
         """
-        X, process, levels = self._points(X), self._process, check_levels(quantiles)
-        return self._shaped(process.quantiles(X, levels, include_noise and process.noisy))
+        points, process = self._standard(X), self._process
+        levels = check_levels(quantiles)
+        return self._shaped(process.quantiles(points, levels, include_noise and process.noisy))
 
-    def covariance(self, X: Any, X2: Any = None, *, include_noise: bool = False) -> Array:
+    def covariance(self, X: Data, X2: Data | None = None, *, include_noise: bool = False) -> Array:
         """Return the trajectories' covariance, shape (n_points, n_points2).
 
         With several outputs it is (n_points, n_outputs, n_points2, n_outputs). Noise is
         independent from run to run, so it can enter only on the diagonal, without ``X2``.
         """
-        X, X2 = self._points(X), None if X2 is None else self._points(X2)
-        covariance = self._process.covariance(X, X2, include_noise and self._process.noisy)
+        points = self._standard(X)
+        others = None if X2 is None else self._standard(X2)
+        covariance = self._process.covariance(points, others, include_noise and self._process.noisy)
         return covariance if self._output_shape else covariance[:, 0, :, 0]
 
     def sample(
-        self, X: Any, n_samples: int = 1, random_state: Seed = None, *, include_noise: bool = True
+        self, X: Data, n_samples: int = 1, random_state: Seed = None, *, include_noise: bool = True
     ) -> Array:
         """Draw new trajectories at the points, shape (n_points[, n_outputs], n_samples)."""
-        X, process, rng = self._points(X), self._process, as_generator(random_state)
+        points, process = self._standard(X), self._process
+        rng = as_generator(random_state)
         noisy = include_noise and process.noisy
         latent = process.draw_latent(check_count("n_samples", n_samples), rng, noisy)
-        return self._shaped(process.sample(X, latent, rng if noisy else None))
+        return self._shaped(process.sample(points, latent, rng if noisy else None))
+
+    def sample_blocks(
+        self, X: Data, n_samples: int, random_state: Seed, noise_state: Seed
+    ) -> Iterator[Array]:
+        points, process = self._standard(X), self._process
+        latent = process.draw_latent(n_samples, as_generator(random_state), process.noisy)
+        noise_rng = as_generator(noise_state) if process.noisy else None
+        for block in blocks(n_samples, len(points) * process.n_outputs, VALUES_PER_WRITE):
+            yield self._shaped(process.sample(points, latent[block], noise_rng))
+
+    def without_noise(self) -> Self:
+        quiet = copy.copy(self)
+        quiet._process = replace(self._fitted, noisy=False)
+        return quiet
 
     def sample_trajectories(self, n_samples: int = 1, random_state: Seed = None) -> Expansion:
         """Draw new trajectories as functions, without noise.
@@ -133,4 +177,4 @@ class ProcessPredictions:
     def sobol_indices(self) -> StochasticSobolIndices:
         """Return the shares of each input, of the hidden randomness and of their interaction."""
         warn_about_indices(self.inputs_)
-        return stochastic_indices(self._process, self._output_shape)
+        return self._process.sobol_indices(self._output_shape)

@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from emulate._parallel import blocks
-from emulate._typing import Array
 from emulate.chaos import Basis
+from emulate.core import (
+    Array,
+    StochasticSobolIndices,
+    TermShares,
+    blocks,
+    sorted_quantiles,
+    variance_shares,
+)
 from emulate.trajectories._noise import Noise
 from emulate.trajectories.laws import GaussianLaw
 from emulate.trajectories.laws._base import draw
 
-_QUANTILE_DRAWS = 16_384
+_QUANTILE_DRAWS = 16_384  # a 5% quantile of a normal law is then good to 1.7% of its deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,7 @@ class Process:
     """Y(x) = mean(x) + loadings(x) @ Z + remainder(x) @ G + noise(x).
 
     Z follows ``law``. G is standard normal and drives the modes past the truncation, which are
-    switched on and off together with the noise. Methods take checked points.
+    switched on and off together with the noise. Methods take the basis' standard points.
 
     Attributes
     ----------
@@ -36,7 +42,7 @@ class Process:
     mean: Array
     loadings: Array
     remainder: Array
-    law: Any
+    law: Any  # a LatentLaw, or one of scikit-learn's densities
     noise: Noise
     noisy: bool = True
 
@@ -48,10 +54,12 @@ class Process:
     def n_modes(self) -> int:
         return self.loadings.shape[2]
 
-    def values(self, X: Array, coefficients: Array) -> Array:
+    def values(self, points: Array, coefficients: Array) -> Array:
         """Evaluate coefficients of shape (n_terms, ...) at the points."""
         columns = coefficients.reshape(len(coefficients), int(np.prod(coefficients.shape[1:])))
-        return self.basis._combine(X, columns).reshape(len(X), *coefficients.shape[1:])
+        return self.basis.space.combine(points, self.basis.factors, columns).reshape(
+            len(points), *coefficients.shape[1:]
+        )
 
     def all_loadings(self, noisy: bool = True) -> Array:
         """Return the loadings, followed by the remainder if ``noisy``."""
@@ -64,28 +72,30 @@ class Process:
         )
         return np.array([self.mean[0], np.sum(self.mean[1:] ** 2, axis=0) + hidden])
 
-    def error_variance(self, X: Array, factor: float) -> Array:
+    def error_variance(self, points: Array, factor: float) -> Array:
         """Return the noise variance times a factor, raised where needed to be safely inverted."""
         size = np.sum(self.all_loadings() ** 2, axis=(0, 2))
         floor = 1e-11 * size + 1e-24 * np.sum(self.mean**2, axis=0) + 1e-200
-        return np.maximum(self.noise.variance(X) * factor, floor)
+        return np.maximum(self.noise.variance(points) * factor, floor)
 
-    def variance(self, X: Array, noisy: bool) -> Array:
+    def variance(self, points: Array, noisy: bool) -> Array:
         """Return the variance, shape (n_points, n_outputs)."""
         loadings = self.all_loadings(noisy)
-        variance = np.empty((len(X), self.n_outputs))
-        for rows in blocks(len(X), loadings[0].size):
-            variance[rows] = np.sum(self.values(X[rows], loadings) ** 2, axis=2)
-        return variance + self.noise.variance(X) if noisy else variance
+        variance = np.empty((len(points), self.n_outputs))
+        for rows in blocks(len(points), loadings[0].size):
+            variance[rows] = np.sum(self.values(points[rows], loadings) ** 2, axis=2)
+        return variance + self.noise.variance(points) if noisy else variance
 
-    def covariance(self, X: Array, X2: Array | None, noisy: bool) -> Array:
+    def covariance(self, points: Array, others: Array | None, noisy: bool) -> Array:
         """Return the covariance, shape (n_points, n_outputs, n_points2, n_outputs)."""
         loadings = self.all_loadings(noisy)
-        first = self.values(X, loadings)
-        covariance = np.tensordot(first, first if X2 is None else self.values(X2, loadings), (2, 2))
-        if noisy and X2 is None:
-            points, outputs = np.indices(first.shape[:2])
-            covariance[points, outputs, points, outputs] += self.noise.variance(X)
+        first = self.values(points, loadings)
+        covariance = np.tensordot(
+            first, first if others is None else self.values(others, loadings), (2, 2)
+        )
+        if noisy and others is None:
+            places, outputs = np.indices(first.shape[:2])
+            covariance[places, outputs, places, outputs] += self.noise.variance(points)
         return covariance
 
     def draw_latent(self, n_samples: int, rng: np.random.Generator, noisy: bool) -> Array:
@@ -95,20 +105,20 @@ class Process:
             return latent
         return np.hstack([latent, rng.standard_normal((n_samples, self.remainder.shape[2]))])
 
-    def paths(self, X: Array, latent: Array) -> Array:
+    def paths(self, points: Array, latent: Array) -> Array:
         """Return the trajectories of latent draws, shape (n_points, n_outputs, n_samples)."""
-        loadings = self.values(X, self.all_loadings(latent.shape[1] > self.n_modes))
-        paths = loadings.reshape(len(X) * self.n_outputs, latent.shape[1]) @ latent.T
-        paths += self.values(X, self.mean).reshape(-1, 1)
-        return paths.reshape(len(X), self.n_outputs, len(latent))
+        loadings = self.values(points, self.all_loadings(latent.shape[1] > self.n_modes))
+        paths = loadings.reshape(len(points) * self.n_outputs, latent.shape[1]) @ latent.T
+        paths += self.values(points, self.mean).reshape(-1, 1)
+        return paths.reshape(len(points), self.n_outputs, len(latent))
 
-    def sample(self, X: Array, latent: Array, rng: np.random.Generator | None) -> Array:
+    def sample(self, points: Array, latent: Array, rng: np.random.Generator | None) -> Array:
         """Return ``paths``, with noise drawn from ``rng`` if there is one."""
-        samples = np.empty((len(X), self.n_outputs, len(latent)))
-        for rows in blocks(len(X), samples[0].size):
-            samples[rows] = self.paths(X[rows], latent)
+        samples = np.empty((len(points), self.n_outputs, len(latent)))
+        for rows in blocks(len(points), samples[0].size):
+            samples[rows] = self.paths(points[rows], latent)
             if rng is not None and self.noise.level.any():
-                deviation = np.sqrt(self.noise.variance(X[rows]))[:, :, None]
+                deviation = np.sqrt(self.noise.variance(points[rows]))[:, :, None]
                 samples[rows] += deviation * rng.standard_normal(samples[rows].shape)
         return samples
 
@@ -119,39 +129,34 @@ class Process:
         normals = ndtri((rng.permutation(_QUANTILE_DRAWS) + 0.5) / _QUANTILE_DRAWS)
         return self.draw_latent(_QUANTILE_DRAWS, rng, noisy=False), normals
 
-    def quantiles(self, X: Array, levels: Array, noisy: bool) -> Array:
+    def quantiles(self, points: Array, levels: Array, noisy: bool) -> Array:
         """Return the quantiles, shape (n_points, n_outputs, n_levels)."""
         if isinstance(self.law, GaussianLaw) or not self.n_modes:
-            deviation = np.sqrt(self.variance(X, noisy))
-            return self.values(X, self.mean)[:, :, None] + deviation[:, :, None] * ndtri(levels)
+            deviation = np.sqrt(self.variance(points, noisy))
+            return self.values(points, self.mean)[:, :, None] + deviation[:, :, None] * ndtri(
+                levels
+            )
         latent, normals = self.fixed_draws
-        quantiles = np.empty((len(X), self.n_outputs, len(levels)))
-        for rows in blocks(len(X), self.n_outputs * len(latent)):
-            draws = self.paths(X[rows], latent)
+        quantiles = np.empty((len(points), self.n_outputs, len(levels)))
+        for rows in blocks(len(points), self.n_outputs * len(latent)):
+            draws = self.paths(points[rows], latent)
             if noisy:
-                rest = np.sum(self.values(X[rows], self.remainder) ** 2, axis=2)
-                draws += np.sqrt(rest + self.noise.variance(X[rows]))[:, :, None] * normals
+                rest = np.sum(self.values(points[rows], self.remainder) ** 2, axis=2)
+                draws += np.sqrt(rest + self.noise.variance(points[rows]))[:, :, None] * normals
             draws.sort(axis=2)
             quantiles[rows] = sorted_quantiles(draws, levels)
         return quantiles
 
-
-def sorted_quantiles(draws: Array, levels: Array) -> Array:
-    """Interpolate quantiles along the sorted last axis."""
-    positions = np.clip(levels * draws.shape[-1] - 0.5, 0, draws.shape[-1] - 1)
-    below, above = (
-        draws[..., np.floor(positions).astype(int)],
-        draws[..., np.ceil(positions).astype(int)],
-    )
-    return below + (above - below) * (positions % 1)
-
-
-def check_levels(quantiles: Any) -> Array:
-    """Return probabilities as a vector."""
-    levels = np.atleast_1d(np.asarray(quantiles, dtype=float))
-    if levels.ndim != 1 or not ((levels > 0) & (levels < 1)).all():
-        raise ValueError(
-            f"quantiles must be probabilities strictly between 0 and 1, such as [0.05, 0.95]; "
-            f"got {quantiles!r}."
+    def sobol_indices(self, output_shape: tuple[int, ...]) -> StochasticSobolIndices:
+        """Read the shares from the squared coefficients; the basis starts with the constant."""
+        size, involved = len(self.basis), self.basis.indices > 0
+        in_modes = np.sum(self.all_loadings(self.noisy) ** 2, axis=2)
+        variances = np.vstack([self.mean**2, in_modes, self.noise.level * self.noisy])
+        variances[0] = 0
+        shares = variance_shares(variances).reshape(-1, *output_shape)
+        return StochasticSobolIndices(
+            list(self.basis.inputs.names),
+            TermShares(involved, shares[:size]),
+            TermShares(involved, shares[size:-1]),
+            shares[-1],
         )
-    return levels

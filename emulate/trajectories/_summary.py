@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate._typing import Array
+from emulate.core import Array, aligned, sorted_quantiles
 from emulate.trajectories._held_out import LeftOut, folds
-from emulate.trajectories._process import sorted_quantiles
 from emulate.trajectories._training import Training
+from emulate.trajectories.laws._base import law_name
 
-_RUNS_FOR_COVERAGE = 400  # per fold
-_TOO_UNCERTAIN = 0.1
+_RUNS_FOR_COVERAGE = 400  # per fold: 2,000 in all give a coverage to 0.7%
+_TOO_UNCERTAIN = 0.1  # of the variance: a third of a deviation, more than sampling usually leaves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,8 @@ class Summary:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{value:.3g}" for value in self.eigenvalues[:6])
-        values = f" (eigenvalues {values}{', ...' * (self.n_modes > 6)})" if values else ""
+        values += ", ..." if self.n_modes > 6 else ""
+        values = f" (eigenvalues {values})" if values else ""
         chosen = (
             f", the best of {len(self.law_losses)} by cross-validation" if self.law_losses else ""
         )
@@ -79,7 +80,7 @@ class Summary:
             "sampling error": f"about {self.sampling_error:.2g} standard deviations",
             "spend runs on": advice,
         }
-        return "\n".join(f"{label:<15} {text}" for label, text in lines.items())
+        return aligned(lines)
 
 
 def _sampling_error(training: Training, rng: np.random.Generator) -> float:
@@ -111,7 +112,8 @@ def summarize(training: Training, eigenvalues: Array, rng: np.random.Generator) 
         residuals.append(errors)
         uncertain.append(variances @ sizes.T / np.maximum(sizes.sum(axis=1), 1e-300))
         rows = rng.permutation(len(errors))[:_RUNS_FOR_COVERAGE]
-        band = fitted.quantiles(held_out.X[rows], np.array([0.05, 0.95]), fitted.noisy)
+        points = fitted.basis.space.locate(held_out.X[rows])
+        band = fitted.quantiles(points, np.array([0.05, 0.95]), fitted.noisy)
         gaps = np.maximum(band[..., 0] - held_out.y[rows], held_out.y[rows] - band[..., 1])
         inside.append(gaps <= 1e-10 * np.abs(runs.y).max(axis=0))
 
@@ -125,7 +127,7 @@ def summarize(training: Training, eigenvalues: Array, rng: np.random.Generator) 
     undetermined = max(uncertainty, error - noise_share if process.noisy else error)
     return Summary(
         method=training.method,
-        law=getattr(process.law, "name", type(process.law).__name__),
+        law=law_name(process.law),
         law_losses=training.law_losses,
         n_trajectories=len(runs),
         n_runs=len(runs.X),

@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._parallel import one_blas_thread
-from emulate._random import draw_seed
-from emulate._typing import Array
-from emulate.chaos._space import Space
+from emulate.chaos import Space
+from emulate.core import Array, Runs, draw_seed, one_blas_thread, warn
 from emulate.exceptions import PoorFitWarning
 from emulate.trajectories._held_out import LeftOut, folds, noise_factor
 from emulate.trajectories._imputation import impute
@@ -23,15 +19,16 @@ from emulate.trajectories._karhunen_loeve import (
 from emulate.trajectories._noise import Noise
 from emulate.trajectories._per_trajectory import fit_trajectories
 from emulate.trajectories._process import Process
-from emulate.trajectories._runs import Runs
 from emulate.trajectories.laws._base import BundledLaw
-from emulate.trajectories.laws._choice import fit_law
+from emulate.trajectories.laws._choice import Latent, fit_law
 from emulate.trajectories.pooled._fit import PooledFit, fit_pooled
 
-_LEAST_RUNS_ALONE = 20
-_TYPICAL_POINTS = 32
-_LEAST_FOR_RANGE = 10  # trajectories
-_CHECKED_POINTS = 20_000
+_LEAST_RUNS_ALONE = 20  # the smallest design on which the paper fits a trajectory
+_CLEARLY_BETTER = 0.5  # errors of terms chosen per trajectory are optimistic, so they must halve
+_TYPICAL_POINTS = 32  # at which laws are compared; their losses hardly change with more
+_LEAST_FOR_RANGE = 10  # trajectories; the range of fewer says little of the law's
+_IMPOSSIBLE_DEVIATION = 0.6  # of the range: 0.5 is the most that a law on it has, and some slack
+_CHECKED_POINTS = 20_000  # enough to meet any swing, and a fraction of a second to evaluate
 
 
 def fit_factors(
@@ -60,7 +57,10 @@ def fit_factors(
         if method == "pooled" or not long or (rival <= enough).all():
             return _accept(pooled)
     fits = fit_trajectories(space, runs, max_degree, -1 if n_jobs is None else n_jobs, progress)
-    if method == "auto" and not np.mean(fits.loo_variance / np.maximum(rival, 1e-300)) < 0.5:
+    if (
+        method == "auto"
+        and not np.mean(fits.loo_variance / np.maximum(rival, 1e-300)) < _CLEARLY_BETTER
+    ):
         return _accept(pooled)
     fits.warn_if_poor()
     noise = Noise(fits.loo_variance)
@@ -96,14 +96,16 @@ class Training:
         model: FactorModel,
         runs: Runs,
         method: str,
-        latent: Any,
-        modes: float | int,
+        latent: Latent,
         rng: np.random.Generator,
+        *,
+        explained_variance: float = 1.0,
+        n_modes: int | None = None,
     ) -> "Training":
-        """Keep as many modes as ``modes`` counts (an int), or as explain that share (a float)."""
+        """Keep ``n_modes`` modes, or else as many as explain that share of the variance."""
         rotation = principal_axes(model.mean, model.loadings)[1]
         loadings, scores = model.loadings @ rotation, model.scores @ rotation
-        kept = modes if isinstance(modes, int) else count_modes(loadings, model.mean, modes)
+        kept = count_modes(loadings, model.mean, explained_variance) if n_modes is None else n_modes
         roots = None if model.roots is None else model.roots @ rotation[:, :kept]
         leading, rest = loadings[:, :, :kept].copy(), loadings[:, :, kept:].copy()
         process = Process(
@@ -115,7 +117,8 @@ class Training:
     def typical_shapes(self) -> Array:
         """Return the loadings at some training points, a row per point and varying output."""
         process, X = self.process, self.runs.X
-        points = X[np.random.default_rng(0).permutation(len(X))[:_TYPICAL_POINTS]]
+        rows = np.random.default_rng(0).permutation(len(X))[:_TYPICAL_POINTS]
+        points = process.basis.space.locate(X[rows])
         scales = output_scales(process.mean, process.loadings)
         shapes = (process.values(points, process.loadings) / scales[:, None])[
             :, np.isfinite(scales)
@@ -128,9 +131,12 @@ class Training:
         if len(self.runs) < _LEAST_FOR_RANGE:
             return
         X = self.runs.X[:: 1 + len(self.runs.X) // _CHECKED_POINTS]
-        deviation = np.sqrt(self.process.variance(X, False).max(axis=0))
+        points = self.process.basis.space.locate(X)
+        deviation = np.sqrt(self.process.variance(points, False).max(axis=0))
         extent = np.ptp(self.runs.y, axis=0)
-        for output in np.flatnonzero((deviation > 0.6 * extent) & (extent > 0))[:1]:
+        overspread = (deviation > _IMPOSSIBLE_DEVIATION * extent) & (extent > 0)
+        if overspread.any():
+            output = overspread.argmax()
             warn(
                 f"The fitted deviation reaches {deviation[output]:.3g}, although all the runs lie "
                 f"within {extent[output]:.3g} of each other: the polynomials swing, as they do "
@@ -138,12 +144,14 @@ class Training:
                 PoorFitWarning,
             )
 
-    def with_latent(self, latent: Any, rng: np.random.Generator) -> "Training":
+    def with_latent(self, latent: Latent, rng: np.random.Generator) -> "Training":
         """Return the same fit with another latent law."""
         law, losses = fit_law(latent, self.law_scores, self.typical_shapes(), draw_seed(rng))
         return replace(self, process=replace(self.process, law=law), law_losses=losses)
 
-    def refit(self, trajectories: Array, rng: np.random.Generator, latent: Any = None) -> Process:
+    def refit(
+        self, trajectories: Array, rng: np.random.Generator, latent: Latent | None = None
+    ) -> Process:
         """Fit the same terms, rank and (by default) kind of law to some of the trajectories."""
         process, runs = self.process, self.runs.take(trajectories)
         loadings = process.all_loadings()
@@ -154,10 +162,10 @@ class Training:
             coefficients = process.mean + np.tensordot(self.scores[trajectories], loadings, (1, 2))
             model = FactorModel.from_coefficients(process.basis, coefficients, process.noise)
         # Repeats can leave fewer different trajectories than modes.
-        modes = min(process.n_modes, len(np.unique(trajectories)) - 1)
+        n_modes = min(process.n_modes, len(np.unique(trajectories)) - 1)
         if latent is None:
             latent = process.law.name if isinstance(process.law, BundledLaw) else process.law
-        return Training.of(model, runs, self.method, latent, modes, rng).process
+        return Training.of(model, runs, self.method, latent, rng, n_modes=n_modes).process
 
     @cached_property
     def noise_factor(self) -> float:

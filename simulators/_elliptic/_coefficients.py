@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from emulate._checks import check_count, check_number, short
-from emulate._typing import Array
-from emulate.fields._sites import mean_at
+from emulate.core import Array, check_count, check_number, short
+from emulate.fields import mean_at
 from emulate.inputs import Inputs
 from simulators._base import uniform
 

@@ -1,21 +1,19 @@
 """The elliptic simulator's system, for the stochastic Galerkin method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from emulate._typing import Array
-from emulate.fields._sites import mean_at
+from emulate.core import Array
+from emulate.fields import mean_at
 from emulate.galerkin import AffineSystem, ChaosSystem
 from simulators._elliptic._coefficients import AffineCoefficient, LognormalCoefficient
 from simulators._elliptic._system import System
 
-if TYPE_CHECKING:
-    from simulators._elliptic._simulator import Elliptic
-
-_MAX_NORMALS = 200
+_MAX_NORMALS = 200  # degree 2 in more is past the Galerkin method's limit on terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +37,6 @@ class _Lognormal:
         return self.system.stiffness(self.coefficient(index))
 
 
-@dataclass(frozen=True, eq=False)
-class _Output:
-    """An output that is not linear in the free nodes' values."""
-
-    simulator: "Elliptic"
-
-    def __call__(self, X: Array, free: Array) -> Array:
-        system, coefficients, output = self.simulator._on(self.simulator.level)
-        solution = np.tile(system.fixed_values[:, None], len(X))
-        solution[system.free] = free.T
-        return output(coefficients(X).T, solution)
-
-
 def _log_series(coefficient: Any, points: Array) -> tuple[Array, Array]:
     """Return the mean of log a, and its linear terms in the standard normal inputs."""
     size = len(coefficient.inputs)
@@ -66,17 +51,13 @@ def _log_series(coefficient: Any, points: Array) -> tuple[Array, Array]:
     return logs[0], (logs[1:] - logs[0]).T
 
 
-def galerkin_problem(simulator: "Elliptic") -> AffineSystem | ChaosSystem:
-    """Return the system of the default level, with the simulator's output."""
-    system, coefficient, inputs = (
-        simulator._system(simulator.level),
-        simulator.coefficient,
-        simulator.inputs,
-    )
-    points, load = system.elements.centroids, system.load[system.free]
-    reported: dict[str, Any] = {"output": _Output(simulator)}
-    if simulator.output in ("integral", "field", "points"):
-        readout = simulator._readout(system)
+def galerkin_problem(
+    system: System, coefficient: Any, output: Callable[[Array, Array], Array], readout: Any
+) -> AffineSystem | ChaosSystem:
+    """Return the system whose ``output`` takes the free nodes' values, or is ``readout`` @ u."""
+    points, load, inputs = system.elements.centroids, system.load[system.free], coefficient.inputs
+    reported: dict[str, Any] = {"output": output}
+    if readout is not None:
         own = readout[system.free] if readout.ndim == 1 else readout[:, system.free]
         reported = {"output": own, "offset": readout @ system.fixed_values}
 

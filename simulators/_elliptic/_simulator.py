@@ -6,12 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from emulate._checks import check_choice, check_count, check_finite
-from emulate._parallel import blocks
-from emulate._typing import Array
-from emulate.fields import KarhunenLoeve, SeparableExponential
-from emulate.fields._mesh import tensor_mesh
-from emulate.fields._sites import as_points
+from emulate.core import Array, Data, blocks, check_choice, check_count, check_finite
+from emulate.fields import KarhunenLoeve, SeparableExponential, as_points, tensor_mesh
 from emulate.galerkin import AffineSystem, ChaosSystem
 from emulate.inputs import Inputs
 from simulators._base import uniform
@@ -26,8 +22,9 @@ from simulators._elliptic._system import System
 from simulators._elliptic._travel import Tracker
 from simulators._levels import LevelledSimulator, Trajectories, halvings
 
-OUTPUTS = ("integral", "field", "points", "l2_norm", "outflow", "travel_time")
-_MAX_CELLS = 2 * 1024**2
+_LINEAR_OUTPUTS = ("integral", "field", "points")
+OUTPUTS = (*_LINEAR_OUTPUTS, "l2_norm", "outflow", "travel_time")
+_MAX_CELLS = 2 * 1024**2  # a 1024 x 1024 grid, whose solve takes seconds
 Output = Callable[[Array, Array], Array]  # (coefficients, solutions), a column per sample
 
 
@@ -205,7 +202,7 @@ class Elliptic(LevelledSimulator):
     def _evaluate(self, X: Array, level: int) -> Array:
         return self._run(X, level, self._on(level)[2])
 
-    def solve(self, X: Any, points: Any = None) -> Array:
+    def solve(self, X: Data, points: Any = None) -> Array:
         """Return u at the points, by default at ``nodes``, shape (n_samples, n_points)."""
         X, elements = self.inputs.as_array(X), self._system(self.level).elements
         if points is None:
@@ -215,7 +212,15 @@ class Elliptic(LevelledSimulator):
 
     def galerkin_problem(self) -> AffineSystem | ChaosSystem:
         """Return the default level's system and output, for ``StochasticGalerkin``."""
-        return galerkin_problem(self)
+        system = self._system(self.level)
+        readout = self._readout(system) if self.output in _LINEAR_OUTPUTS else None
+        return galerkin_problem(system, self.coefficient, self._output_of_free, readout)
+
+    def _output_of_free(self, X: Array, free: Array) -> Array:
+        system, coefficients, output = self._on(self.level)
+        solution = np.tile(system.fixed_values[:, None], len(X))
+        solution[system.free] = free.T
+        return output(coefficients(X).T, solution)
 
     def as_trajectories(self) -> Trajectories:
         """Return the simulator ``f(X, seed)`` of u, whose X is position and whose seed draws a.

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from emulate._typing import Array
-from emulate.fields._mesh import LinearElements
-from emulate.fields._sites import mean_at
+from emulate.core import Array
+from emulate.fields import LinearElements, mean_at
 from simulators._elliptic._solvers import solver_for
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from emulate._compile import compiled
-from emulate._typing import Array
+from emulate.core import Array, compiled
 from simulators._elliptic._system import System
 
 _OPEN, _WALL = -1, -2
 _STEP = 0.25  # in barycentric coordinates
-_MAX_STEPS_PER_CELL = 50
+_MAX_STEPS_PER_CELL = 50  # a path that needs more is circling
 
 
 @compiled

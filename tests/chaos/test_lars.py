@@ -79,6 +79,6 @@ def test_errors_and_coefficients_match_brute_force():
 
 def test_least_squares_matches_brute_force():
     basis, X, y = problem(1, degree=3)
-    coefficients, error = least_squares(basis._space, basis._factors, basis.standardize(X), y)
+    coefficients, error = least_squares(basis.space, basis.factors, basis.standardize(X), y)
     np.testing.assert_allclose(coefficients, np.linalg.lstsq(basis(X), y)[0], rtol=1e-9)
     assert error == pytest.approx(brute_force_error(basis(X), y), rel=1e-9)

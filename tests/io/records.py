@@ -21,7 +21,7 @@ from emulate import (
     save,
     stack_trajectories,
 )
-from emulate.io._models import FORMAT_VERSION
+from emulate.io.models._models import FORMAT_VERSION
 from emulate.trajectories import PCEKDE
 from emulate.trajectories.laws._choice import LAWS
 from simulators import Decay
@@ -78,6 +78,7 @@ def behaviour(model):
     if isinstance(model, Inputs):
         return model.sample(4, 0).ravel()
     X = (model.inputs_ if hasattr(model, "fit") else model.inputs).sample(3, 0)
+    X = pd.DataFrame(X, columns=model.inputs_.names) if hasattr(model, "feature_names_in_") else X
     results = [model.predict(X)]
     if isinstance(model, TrajectoryEmulator):
         results += [model.covariance(X), model.predict_quantiles(X, [0.1]), model.scores_[:2]]

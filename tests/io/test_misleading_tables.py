@@ -4,7 +4,7 @@ import pytest
 
 from emulate.exceptions import TableError, TableWarning
 from emulate.io import read_runs, read_table
-from emulate.io._writing import open_csv
+from emulate.io.tables._writing import open_csv
 
 
 @pytest.fixture

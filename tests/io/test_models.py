@@ -15,7 +15,7 @@ from sklearn.neighbors import KernelDensity
 
 from emulate import SparsePCE, TrajectoryEmulator, load, run_design, save
 from emulate.exceptions import FormatError
-from emulate.io._schema import KINDS
+from emulate.io.models._models import KINDS
 from emulate.trajectories import LocalKDELaw
 from tests.io.records import FOLDER, MODELS, SQUARE, behaviour, emulator, simulator
 

@@ -7,10 +7,10 @@ from scipy import linalg, optimize, stats
 from emulate import Expansion, Inputs
 from emulate.chaos import Basis, index_set
 from emulate.chaos._space import Space
+from emulate.core._runs import Runs
 from emulate.trajectories._noise import Noise
-from emulate.trajectories._runs import Runs
 from emulate.trajectories.pooled import _optimize as fitting
-from emulate.trajectories.pooled._state import Data, State
+from emulate.trajectories.pooled._state import StandardRuns, State
 
 
 @pytest.fixture(params=[1, 2])
@@ -21,7 +21,7 @@ def state(request):
     runs = Runs(rng.uniform(-1, 1, (starts[-1], 2)), np.zeros(shape), starts)
     space = Space.build(Inputs([stats.uniform(-1, 2)] * 2), 2)
     profile = Expansion(Basis(space.inputs, [[1, 0]]), rng.normal(size=(1, n_outputs)) / 2)
-    data = Data(space, runs, Noise(np.ones(n_outputs), profile, np.array([[-1], [1]])))
+    data = StandardRuns(space, runs, Noise(np.ones(n_outputs), profile, np.array([[-1], [1]])))
     indices, varying = index_set(2, 2), np.array([1, 1, 1, 0, 1, 0], dtype=bool)
     mean = rng.normal(size=(6, n_outputs))
     loadings = rng.normal(size=(6, n_outputs, 2)) * varying[:, None, None]

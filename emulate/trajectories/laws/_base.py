@@ -6,19 +6,18 @@ from abc import ABC, abstractmethod
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from emulate._checks import check_count, check_finite
-from emulate._random import as_generator, draw_seed
-from emulate._typing import Array, Seed
+from emulate.core import Array, Seed, as_generator, check_count, check_finite, draw_seed
 
 
 @runtime_checkable
 class LatentLaw(Protocol):
     """Any object with these two methods can be an emulator's ``latent``."""
 
-    def fit(self, scores: Array) -> Any:
+    def fit(self, scores: Array) -> object:
         """Learn from scores of shape (n_trajectories, n_modes), with mean 0 and covariance I."""
 
     def sample(self, n_samples: int, random_state: int) -> Array:
@@ -39,7 +38,7 @@ class BundledLaw(BaseEstimator, ABC):
     @abstractmethod
     def _sample(self, n_samples: int, rng: np.random.Generator) -> Array: ...
 
-    def fit(self, scores: Any) -> Self:
+    def fit(self, scores: ArrayLike) -> Self:
         """Learn from scores of shape (n_trajectories, n_modes)."""
         scores = np.asarray(scores, dtype=float)
         if scores.ndim != 2 or len(scores) < 2:
@@ -103,6 +102,11 @@ class MomentLaw(BundledLaw):
 
     def _sample(self, n_samples: int, rng: np.random.Generator) -> Array:
         return self.mean_ + self._draw(n_samples, rng) @ self.mixing_
+
+
+def law_name(law: object) -> str:
+    """Return the name of a bundled law, or the class of any other."""
+    return getattr(law, "name", type(law).__name__)
 
 
 def standardize(scores: Array) -> Array:

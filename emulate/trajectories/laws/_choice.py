@@ -2,12 +2,11 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulate._checks import check_choice
-from emulate._typing import Array
+from emulate.core import Array, check_choice
 from emulate.trajectories.laws._base import BundledLaw, GaussianLaw, LatentLaw
 from emulate.trajectories.laws._cross_validation import cross_validate
 from emulate.trajectories.laws._flexible import FlexibleLaw
@@ -15,6 +14,7 @@ from emulate.trajectories.laws._kde import KDELaw
 from emulate.trajectories.laws._parametric import ParametricLaw
 from emulate.trajectories.laws._resampling import LocalKDELaw, ShrunkKDELaw
 
+Latent: TypeAlias = str | LatentLaw
 LAWS: dict[str, Callable[[], BundledLaw]] = {
     "gaussian": GaussianLaw,
     "parametric": ParametricLaw,
@@ -24,10 +24,11 @@ LAWS: dict[str, Callable[[], BundledLaw]] = {
     "shrunk_kde": ShrunkKDELaw,
     "local_kde": LocalKDELaw,
 }
+# The laws that keep the scores' covariance, so that the choice cannot change the emulator's.
 _CANDIDATES = ("gaussian", "flexible", "shrunk_kde", "local_kde")
 
 
-def check_latent(latent: Any) -> None:
+def check_latent(latent: object) -> None:
     """Refuse anything but a known name or an object with ``fit`` and ``sample``."""
     if isinstance(latent, str):
         check_choice("latent", latent, ("auto", *LAWS))
@@ -39,7 +40,7 @@ def check_latent(latent: Any) -> None:
 
 
 def fit_law(
-    latent: Any, scores: Array, shapes: Array, seed: int
+    latent: Latent, scores: Array, shapes: Array, seed: int
 ) -> tuple[Any, dict[str, float] | None]:
     """Return a fitted law, and the cross-validation losses if it was chosen by them.
 

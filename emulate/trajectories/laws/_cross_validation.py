@@ -4,16 +4,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from emulate._typing import Array
+from emulate.core import FOLDS, Array
 from emulate.trajectories.laws._base import BundledLaw, GaussianLaw, whitening
 from emulate.trajectories.laws._vines import thin
 
-_FOLDS = 5
-_LEAST_TRAJECTORIES = 15
-_MAX_TRAJECTORIES = 3_000
-_DRAWS = 4_096
-_JOINT_MODES = 4
-_JOINT_NEIGHBOURS = 24
+_LEAST_TRAJECTORIES = 15  # three to a fold
+_MAX_TRAJECTORIES = 3_000  # enough to tell any two laws apart that differ usefully
+_DRAWS = 4_096  # a dozen beyond the outermost level
+_JOINT_MODES = 4  # nearest neighbours show no density in more dimensions
+_JOINT_NEIGHBOURS = 24  # give each log density to 0.2
 _CLEARLY_WORSE = 0.3  # in mean log density
 # A quantile's loss grows by density * error^2 / 2. Levels that are evenly spaced in the normal
 # score weigh by 1 / density, and so make the excess loss a squared Wasserstein distance.
@@ -50,7 +49,7 @@ def cross_validate(
     lengths = np.linalg.norm(shapes, axis=1, keepdims=True)
     shapes = shapes / np.where(lengths > 0, lengths, 1.0)
     losses, joint = dict.fromkeys(laws, 0.0), {name: np.empty(len(scores)) for name in laws}
-    for fold in np.array_split(rng.permutation(len(scores)), _FOLDS):
+    for fold in np.array_split(rng.permutation(len(scores)), FOLDS):
         rest = np.delete(scores, fold, axis=0)
         seed = rng.integers(2**31)
         for name, law in laws.items():

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import optimize, stats
 
-from emulate._typing import Array
-from emulate.inputs import Inputs
-from emulate.inputs._marginals import Named
+from emulate.core import Array
+from emulate.inputs import Inputs, Named
 from emulate.trajectories.laws._base import MomentLaw
 from emulate.trajectories.laws._parametric import best_by_aic, table_families
 from emulate.trajectories.laws._vines import fit_vine, thin
 
-_SHAPED_MODES = 5
+_SHAPED_MODES = 5  # a vine's cost grows with their square, and later modes hardly show
 
 
 def _johnson_su(skew: float, spread: float) -> Named:

@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from emulate._imports import late_import
-from emulate._parallel import blocks
-from emulate._typing import Array
-from emulate.inputs import Marginal
-from emulate.inputs._marginals import Atoms, Tabulated
+from emulate.core import Array, blocks
+from emulate.inputs import Atoms, Marginal, Tabulated
 from emulate.trajectories.laws._vines import CopulaLaw, fit_vine
 
 
-def bandwidth(values: Array) -> float:
-    """Return the bandwidth that is optimal for normal data, with a robust estimate of scale."""
-    rule = late_import("statsmodels.nonparametric.bandwidths").bw_normal_reference
-    return max(float(rule(values)), 1e-6 * float(values.std()))
+def bandwidth(values: Array) -> Array:
+    """Return the bandwidth along the last axis that is optimal for normal data (Silverman 1986).
+
+    The scale is the lesser of the deviation and the one that the quartiles imply, unless they tie.
+    """
+    deviation = values.std(axis=-1, ddof=1)
+    robust = np.subtract(*np.percentile(values, [75, 25], axis=-1)) / 1.349
+    scale = np.where(robust > 0, np.minimum(deviation, robust), deviation)
+    return np.maximum((4 / 3 / values.shape[-1]) ** 0.2 * scale, 1e-6 * values.std(axis=-1))
 
 
 class KDELaw(CopulaLaw):

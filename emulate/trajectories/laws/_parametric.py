@@ -4,9 +4,8 @@ import numpy as np
 from scipy import optimize
 from scipy.special import betaln
 
-from emulate._typing import Array
-from emulate.inputs import Marginal
-from emulate.inputs._marginals import Named
+from emulate.core import Array
+from emulate.inputs import Marginal, Named
 from emulate.trajectories.laws._vines import CopulaLaw
 
 _GUMBEL_SCALE = float(np.sqrt(6) / np.pi)

@@ -1,17 +1,16 @@
 """Nonparametric joint laws: resample the scores, blur them, and restore their covariance."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.spatial import KDTree
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.trajectories.laws._base import MomentLaw
 
-_NEIGHBOURS = 5
+_NEIGHBOURS = 5  # enough to span a curve or a surface, few enough to stay on it
 _REACH = 0.6  # the deviation of the blur, as a share of the way to the neighbours
-_SEARCHED_MODES = 8
+_SEARCHED_MODES = 8  # a tree search is slow in more, and they add little distance
 
 
 class ShrunkKDELaw(MomentLaw):
@@ -46,7 +45,7 @@ class LocalKDELaw(MomentLaw):
         The size of each mode in the distance between scores.
     """
 
-    def __init__(self, weights: Any = None) -> None:
+    def __init__(self, weights: ArrayLike | None = None) -> None:
         self.weights = weights
 
     @property

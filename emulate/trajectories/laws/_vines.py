@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from emulate._typing import Array
-from emulate.inputs import Inputs, Marginal
-from emulate.inputs._designs import open_unit
+from emulate.core import Array
+from emulate.inputs import Inputs, Marginal, open_unit
 from emulate.trajectories.laws._base import BundledLaw
 
-MAX_FITTED_ROWS = 5_000
-_FULL_VINE_MODES = 8
-_TREES_OF_LARGE_VINES = 3
+MAX_FITTED_ROWS = 5_000  # give a pair's tau to 0.01
+_FULL_VINE_MODES = 8  # 28 pairs; their number grows with the square
+_TREES_OF_LARGE_VINES = 3  # the strongest dependences are placed in the first trees
 
 
 def thin(scores: Array, count: int = MAX_FITTED_ROWS) -> Array:

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.special import gammaln
 
-from emulate._typing import Array
+from emulate.core import Array
 from emulate.trajectories.pooled._optimize import factorize, pack, unpack
 from emulate.trajectories.pooled._state import State
 
 # Akaike's 2 is too little for a mode: the best of all directions gains that much on noise alone.
 PER_PARAMETER = 2.5
-PER_MODE = 5.0
-PER_NOISE_TERM = 8.0
+PER_MODE = 5.0  # two parameters' worth more, for the freedom to choose its terms
+PER_NOISE_TERM = 8.0  # a test at 0.5%: squared residuals have heavy tails, and fool milder ones
+_MAX_CROWDING = 0.8  # caps the factor at 5: the few free values beyond cannot vouch for more
 _INTERPOLATION_GAIN = 25.0  # about the log of the noise floor
 
 
@@ -33,6 +34,11 @@ def crowding(state: State) -> tuple[int, float]:
     outside = state.n_outputs * int(state.varying.sum()) - state.rank
     used = state.mean.size + (max(outside, 0) - 1) * state.rank
     return free, used / free if free else 0.0
+
+
+def noise_inflation(state: State) -> float:
+    """Return the factor by which fitting has shrunk the residuals' variance."""
+    return 1 / (1 - min(crowding(state)[1], _MAX_CROWDING))
 
 
 def criterion(state: State) -> float:
@@ -58,7 +64,7 @@ def prune(state: State) -> State:
     packed = pack(state, state.mean, state.loadings)
     size, rank = len(state.mean), state.rank
     places = size + (np.cumsum(state.varying) - 1)[:, None] * rank + np.arange(rank)
-    inflation = 1 / (1 - min(crowding(state)[1], 0.8))  # of the noise, which fitting has shrunk
+    inflation = noise_inflation(state)
     in_mean, in_modes = (inflation * t for t in thresholds(state, state.indices))
     kept, varying = np.ones(size, dtype=bool), state.varying.copy()
 

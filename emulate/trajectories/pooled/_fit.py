@@ -4,26 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulate._checks import warn
-from emulate._parallel import progress_bar
-from emulate._typing import Array
-from emulate.chaos import Basis
-from emulate.chaos._index_sets import index_order
-from emulate.chaos._polynomials import auto_degree
-from emulate.chaos._search import centre_and_spread
-from emulate.chaos._space import Space
+from emulate.chaos import Space, auto_degree, basis_of, centre_and_spread, index_order
+from emulate.core import Array, Runs, progress_bar, warn
 from emulate.exceptions import FewPointsWarning, NoSharedStructureWarning
 from emulate.trajectories._karhunen_loeve import FactorModel, count_modes
 from emulate.trajectories._noise import Noise
-from emulate.trajectories._runs import Runs
-from emulate.trajectories.pooled._criterion import criterion, crowding
+from emulate.trajectories.pooled._criterion import criterion, noise_inflation
 from emulate.trajectories.pooled._optimize import optimize
-from emulate.trajectories.pooled._search import Search, resolved
-from emulate.trajectories.pooled._state import Data, State
+from emulate.trajectories.pooled._search import Settings, search
+from emulate.trajectories.pooled._state import EXACT, StandardRuns, State
 
-MAX_SEARCH_RUNS = 30_000
-_LEAST_SEARCH_TRAJECTORIES = 200
-_NEGLIGIBLE_SIGNAL = 0.02
+MAX_SEARCH_RUNS = 30_000  # fifty for each of the most terms that a model may have
+_LEAST_SEARCH_TRAJECTORIES = 200  # give each mode's variance to a tenth
+_NEGLIGIBLE_SIGNAL = 0.02  # of the noise: a correlation of 2% between runs of one trajectory
+_SOME_NOISE = 0.05  # of the modes' variance: enough to hide a further mode that matters
+_INTERPOLATING = 0.6  # terms per distinct point; least squares wants two points for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +34,7 @@ class PooledFit:
         """Return the fit that a factor model describes, on these runs."""
         centre, spread = _units(runs)
         shape = replace(model.noise, level=np.ones(len(centre)))
-        data = _data(model.basis._space, runs, centre, spread, shape)
+        data = _data(model.basis.space, runs, centre, spread, shape)
         mean, indices = model.mean.copy(), model.basis.indices
         mean[0] -= centre
         varying = (np.abs(model.loadings).sum(axis=(1, 2)) > 0) | (indices.sum(axis=1) == 0)
@@ -58,16 +53,13 @@ class PooledFit:
         mean = state.mean[order] * self.spread
         mean[0] += self.centre
         unbiased = np.sqrt(count / max(count - 1, 1))
-        # Fitting shrinks the residuals by the share of their freedom that parameters take.
-        inflation = 1 / (1 - min(crowding(state)[1], 0.6))
+        level = np.where(state.level > EXACT, state.level, 0)
         return FactorModel(
-            Basis._within(state.data.space, state.indices[order]),
+            basis_of(state.data.space, state.indices[order]),
             mean,
             state.loadings[order] * self.spread[:, None] * unbiased,
             posterior.scores / unbiased,
-            state.data.shape.times(
-                np.where(state.level > 1e-24, state.level, 0) * self.spread**2 * inflation
-            ),
+            state.data.shape.times(level * self.spread**2 * noise_inflation(state)),
             posterior.roots,
         )
 
@@ -75,7 +67,7 @@ class PooledFit:
         """Return the mean square error of predicting each run from the rest of its trajectory."""
         posterior = self.state.posterior
         squares = np.mean((posterior.residuals / posterior.slack) ** 2, axis=0)
-        return squares * self.spread**2 / (1 - min(crowding(self.state)[1], 0.6)) ** 2
+        return squares * self.spread**2 * noise_inflation(self.state) ** 2
 
     def warn_if_doubtful(self) -> None:
         """Warn if the trajectories share nothing, or have too few runs for what they share."""
@@ -91,7 +83,7 @@ class PooledFit:
             return
         typical = np.median(np.repeat(runs.counts, runs.counts)) * state.n_outputs
         rank = count_modes(state.loadings, state.mean, 0.999)
-        if rank >= typical or (rank >= max(1, typical - 2) and not resolved(state, 0.05)):
+        if rank >= typical or (rank >= max(1, typical - 2) and not state.resolved(_SOME_NOISE)):
             warn(
                 f"The data shows {rank} or more modes, but a typical trajectory has only "
                 f"{typical:g} values. Covariances and the shapes of new "
@@ -111,7 +103,7 @@ class PooledFit:
         on_a_grid = (
             np.prod([float(len(np.unique(x))) for x in data.runs.X.T]) <= 2 * data.n_distinct
         )
-        return not on_a_grid and len(self.state.mean) > 0.6 * data.n_distinct
+        return not on_a_grid and len(self.state.mean) > _INTERPOLATING * data.n_distinct
 
 
 def _units(runs: Runs) -> tuple[Array, Array]:
@@ -119,9 +111,9 @@ def _units(runs: Runs) -> tuple[Array, Array]:
     return centre, np.where(spread > 0, spread, np.maximum(np.abs(centre), 1.0))
 
 
-def _data(space: Space, runs: Runs, centre: Array, spread: Array, shape: Noise) -> Data:
-    standard = Runs(space.standardize(runs.X), (runs.y - centre) / spread, runs.starts)
-    return Data(space, standard, shape)
+def _data(space: Space, runs: Runs, centre: Array, spread: Array, shape: Noise) -> StandardRuns:
+    standard = Runs(space.locate(runs.X), (runs.y - centre) / spread, runs.starts)
+    return StandardRuns(space, standard, shape)
 
 
 def fit_pooled(
@@ -130,7 +122,7 @@ def fit_pooled(
     max_degree: int | None,
     explained_variance: float,
     progress: bool,
-    modes: bool = True,
+    allow_modes: bool = True,
 ) -> PooledFit:
     """Choose terms, rank and noise in the best of the spaces, and fit them to all the runs."""
     centre, spread = _units(runs)
@@ -139,12 +131,12 @@ def fit_pooled(
     if count < len(runs):
         some = runs.take(np.sort(np.random.default_rng(0).permutation(len(runs))[:count]))
     degree = auto_degree(runs.X.shape[1]) if max_degree is None else max_degree
-    modes = modes and bool(runs.counts.max() * len(centre) > 1)
+    allow_modes = allow_modes and bool(runs.counts.max() * len(centre) > 1)
 
     with progress_bar("pooled fit", progress) as bar:
-        search = Search(degree, modes, 1 - explained_variance, bar.update)
+        settings = Settings(degree, allow_modes, 1 - explained_variance, bar.update)
         starts = (State.constant(_data(space, some, centre, spread, shape)) for space in spaces)
-        state = min(map(search.best, starts), key=criterion)
+        state = min((search(start, settings) for start in starts), key=criterion)
     if some is not runs:
         state = state.on(_data(state.data.space, runs, centre, spread, state.data.shape))
     return PooledFit(state, centre, spread).polish()

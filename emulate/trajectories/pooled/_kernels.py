@@ -7,8 +7,7 @@ its inverse is diag(w) - G G^T. So no kernel holds a matrix of runs by runs.
 
 import numpy as np
 
-from emulate._compile import compiled
-from emulate._typing import Array
+from emulate.core import Array, compiled
 
 
 @compiled

@@ -1,112 +1,85 @@
-"""Proposals for a larger model: more terms, or more modes."""
+"""The moves of the search.
+
+A move takes a fitted model and returns a better one by the criterion, or else the very same
+object. To add one, write a proposal, pass it through ``_if_better``, and call it from a round of
+``Climb``.
+"""
 
 import numpy as np
-from scipy import linalg
 
-from emulate._typing import Array
-from emulate.trajectories.pooled._criterion import PER_MODE, PER_PARAMETER, crowding, thresholds
-from emulate.trajectories.pooled._optimize import curvature
-from emulate.trajectories.pooled._screening import Screening, distinguishable
+from emulate.trajectories.pooled._criterion import PER_NOISE_TERM, criterion, prune
+from emulate.trajectories.pooled._optimize import optimize
+from emulate.trajectories.pooled._profile import with_noise_profile
+from emulate.trajectories.pooled._proposals import with_more_modes, with_more_terms
+from emulate.trajectories.pooled._screening import Screening
 from emulate.trajectories.pooled._state import State
 
-MAX_PARAMETERS = 3_000  # per output: the curvature is a dense matrix of this size
-MAX_TERMS = 600
-# Score tests ignore how the other parameters would adapt, and so understate a term's gain.
-_BENEFIT_OF_DOUBT = 0.6
-_FAVOUR_OWN_TERMS = 3.0  # a new mode most often uses terms that the model has already
+# Newton steps after each change. The farther it leaves the model from its optimum, the more: a new
+# mode must first find its direction, while pruning has already moved the other parameters.
+_STEPS_AT_START = 8
+_STEPS_FOR_TERMS = 6
+_STEPS_FOR_NEW_MODE = 12
+_STEPS_FOR_DROPPED_MODE = 6
+_STEPS_FOR_NOISE = 4
+_STEPS_AFTER_PRUNING = 4
+# Fits during the search stop at this gain in deviance, so a move that gains less proves nothing.
+_LEAST_GAIN = 1.0
+_TOLERANCE_PER_VALUE = 1e-3  # and sooner on large data: a fifth of what counts as a stall
+# A whole batch of terms can fail for a few bad ones in it, so its best quarter gets a second try.
+_BATCH_DIVISORS = (1, 4)
+NEGLIGIBLE_NOISE = 1e-4  # of the modes' variance: 1% of a deviation, which no validation can see
 
 
-def _fits(state: State) -> bool:
-    allowed = MAX_PARAMETERS / max(1, state.n_outputs / 8) ** 0.5
-    return len(state.mean) <= MAX_TERMS and state.size <= allowed
+def settle(state: State, steps: int = _STEPS_AT_START) -> State:
+    """Fit, prune and fit again; return the better of the two fits."""
+    tolerance = max(_LEAST_GAIN, _TOLERANCE_PER_VALUE * state.data.runs.y.size)
+    fitted = optimize(state, steps, tolerance)
+    pruned = prune(fitted)
+    if pruned is fitted:
+        return fitted
+    return min(optimize(pruned, _STEPS_AFTER_PRUNING, tolerance), fitted, key=criterion)
 
 
-def _admit(state: State, screening: Screening, ranked: Array, count: int, vary: Array) -> State:
-    """Take in the first ``count`` usable candidates, as varying where ``vary`` says so."""
-    size = len(state.mean)
-    ranked = ranked[: 4 * count + 20]
-    usable = ranked < size
-    outside = np.flatnonzero(~usable)
-    if outside.size:
-        usable[outside[distinguishable(state, screening.indices[ranked[outside]], count)]] = True
-    chosen = ranked[usable][:count]
-    varying, new = state.varying.copy(), chosen[chosen >= size]
-    varying[chosen[chosen < size]] = True
-    return state.but(varying=varying).with_terms(screening.indices[new], vary[new])
+def _if_better(state: State, proposal: State | None, steps: int, by: float = _LEAST_GAIN) -> State:
+    if proposal is None:
+        return state
+    proposal = settle(proposal, steps)
+    return proposal if criterion(proposal) < criterion(state) - by else state
 
 
-def _batch(state: State, wanted: int) -> int:
-    """Return how many terms to try at once, leaving most of the free values free."""
-    free, share = crowding(state)
-    room = (1 - share) * free / (3 * state.n_outputs * (state.rank + 1)) if free else wanted
-    return int(np.clip(room, 1, wanted))
+def add_terms(state: State, screening: Screening) -> State:
+    """Take in the terms that promise most."""
+    for divisor in _BATCH_DIVISORS:
+        larger = _if_better(state, with_more_terms(state, screening, divisor), _STEPS_FOR_TERMS)
+        if larger is not state:
+            return larger
+    return state
 
 
-def more_terms(state: State, screening: Screening, caution: int = 1) -> State | None:
-    """Add the terms, and let vary the present ones, whose score tests promise most."""
-    size = len(state.mean)
-    in_mean, in_modes = (_BENEFIT_OF_DOUBT * t for t in thresholds(state, screening.indices))
-    from_modes = screening.loading_gain - in_modes
-    promise = np.maximum(from_modes, 0) + screening.mean_gain - in_mean
-    promise[:size] = np.where(state.varying, 0, from_modes[:size])
-    ranked = np.argsort(-promise, kind="stable")[: np.sum(promise > 0)]
-    count = max(1, _batch(state, max(6, size // 2)) // caution)
-    larger = _admit(state, screening, ranked, count, from_modes > 0)
-    changed = len(larger.mean) > size or larger.varying.sum() > state.varying.sum()
-    return larger if changed and _fits(larger) else None
+def add_modes(state: State, screening: Screening, own_terms: bool) -> State:
+    """Take in modes; with ``own_terms``, only such as are made of the model's present terms."""
+    return _if_better(state, with_more_modes(state, screening, own_terms), _STEPS_FOR_NEW_MODE)
 
 
-def _best_size(state: State, direction: Array) -> tuple[float, float]:
-    """Return the deviance that a new mode of that shape gains, and its best squared size."""
-    runs, values = state.data.runs, state.design @ direction
-    seen = runs.totals(np.sum(values * state.posterior.pulls, axis=1))
-    precision = np.maximum(runs.totals(np.sum(values * state.solve(values), axis=1)), 0)
-    if not precision.any():
-        return 0.0, 0.0
-    sizes = np.geomspace(0.02, 1e3, 30)[:, None] / precision.mean()
-    gains = np.sum(sizes * seen**2 / (1 + sizes * precision) - np.log1p(sizes * precision), axis=1)
-    return float(gains.max()), float(sizes[gains.argmax(), 0])
-
-
-def more_modes(state: State, screening: Screening, own_terms: bool) -> State | None:
-    """Add modes along which the residuals of the trajectories scatter more than noise would.
-
-    With ``own_terms`` they are sought among all the model's terms and no others.
-    """
-    runs = state.data.runs
-    if own_terms:
-        state = state.but(varying=np.ones(len(state.mean), dtype=bool))
-    else:
-        excess = screening.excess.copy()
-        excess[: len(state.mean)] *= _FAVOUR_OWN_TERMS
-        excess[np.flatnonzero(state.varying)] = -np.inf
-        ranked = np.argsort(-excess, kind="stable")[: np.sum(excess > max(1, 0.1 * excess.max()))]
-        count = _batch(state, max(8, int(state.varying.sum()) // 2))
-        state = _admit(state, screening, ranked, count, np.ones(len(excess), dtype=bool))
-    chosen, pulls = np.flatnonzero(state.varying), state.posterior.pulls
-    spare = min(len(chosen) * state.n_outputs, len(runs) - 1) - state.rank
-    if spare < 1:
-        return None
-
-    # Whiten each output's correlations by their covariance under the present model.
-    fixed = state.but(varying=np.arange(len(state.mean)) == 0)
-    whitened, whitenings = [], []
-    for output in range(state.n_outputs):
-        expected = curvature(fixed, output)[np.ix_(chosen, chosen)]
-        ridge = 1e-3 * state.posterior.weights[:, output].sum()
-        lower = linalg.cholesky(expected + ridge * np.eye(len(chosen)), lower=True)
-        whitenings.append(linalg.inv(lower).T)
-        whitened.append(runs.totals(state.design[:, chosen] * pulls[:, [output]]) @ whitenings[-1])
-    axes = np.linalg.svd(np.hstack(whitened), full_matrices=False)[2]
-
-    needed = PER_MODE + PER_PARAMETER * (len(chosen) * state.n_outputs - state.rank)
-    modes: list[Array] = []
-    for axis in axes[: min(spare, max(1, state.rank // 2))]:
-        direction = np.zeros(state.mean.shape)
-        direction[chosen] = np.einsum("oab,ob->ao", whitenings, axis.reshape(state.n_outputs, -1))
-        gain, size = _best_size(state, direction)
-        if gain < (2 * needed if modes else 0.1 * needed):
+def drop_modes(state: State) -> State:
+    """Turn the weakest mode into noise for as long as that pays."""
+    while state.rank:
+        last = state.loadings[:, :, -1]
+        varying = np.arange(len(last)) < (len(last) if state.rank > 1 else 1)
+        level = state.level + np.sum(last**2, axis=0)
+        smaller = state.but(loadings=state.loadings[:, :, :-1], varying=varying, level=level)
+        smaller = _if_better(state, smaller, _STEPS_FOR_DROPPED_MODE)
+        if smaller is state:
             break
-        modes.append(direction * np.sqrt(size))
-    larger = state.but(loadings=np.dstack([state.loadings, *modes]))
-    return larger if modes and _fits(larger) else None
+        state = smaller
+    return state
+
+
+def reshape_noise(state: State) -> State:
+    """Let the noise vary with the inputs, if there is noise to speak of.
+
+    Fitting the same shape again always gains a little, so the move must gain half a term's cost.
+    """
+    if state.resolved(NEGLIGIBLE_NOISE):
+        return state
+    return _if_better(state, with_noise_profile(state), _STEPS_FOR_NOISE, by=PER_NOISE_TERM / 2)

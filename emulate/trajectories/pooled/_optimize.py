@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from emulate._parallel import blocks
-from emulate._typing import Array
+from emulate.core import Array, blocks
 from emulate.trajectories.pooled import _kernels as kernels
 from emulate.trajectories.pooled._state import State
 
-_MAX_CG_STEPS = 30
+_MAX_CG_STEPS = 30  # an inexact step costs only another Newton step
 
 
 def pack(state: State, mean: Array, loadings: Array) -> Array:

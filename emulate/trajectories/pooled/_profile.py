@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulate._typing import Array
-from emulate.chaos import Basis, Expansion
-from emulate.chaos._index_sets import union
+from emulate.chaos import Expansion, basis_of, union
+from emulate.core import Array
 from emulate.trajectories._noise import Noise
 from emulate.trajectories.pooled._criterion import PER_NOISE_TERM, term_costs
 from emulate.trajectories.pooled._screening import low_degree_terms
 from emulate.trajectories.pooled._state import State
 
-_CANDIDATES = 150
-_DEGREE = 6
-_MAX_TERMS = 15
+# A squared residual says little of a variance, so only a coarse shape can be learnt.
+_CANDIDATES, _DEGREE, _MAX_TERMS = 150, 6, 15
+_LEAST_FREE_VALUES = 30  # give even a constant variance only to a quarter of itself
+_LEAST_NEW_PART = 0.05  # of a term's mean square; less would make its coefficient wild
+_TRIMMED = 0.002  # of the runs at each end: none below 500 runs, and a few of several thousand
 _RANGE = np.log(1e3)  # no run is trusted more than this many times the typical one
 
 
@@ -42,7 +43,7 @@ def _select(design: Array, costs: Array, squares: Array, weights: Array) -> tupl
         )
         new_part = weights @ fresh**2
         dispersion = max(2.0, np.sum(surprise**2) / weights.sum())
-        usable = new_part > 0.05 * weights.sum()
+        usable = new_part > _LEAST_NEW_PART * weights.sum()
         margins = (surprise @ fresh) ** 2 / (
             dispersion * np.where(usable, new_part, np.inf)
         ) - costs
@@ -53,7 +54,7 @@ def _select(design: Array, costs: Array, squares: Array, weights: Array) -> tupl
     return chosen, coefficients
 
 
-def reshape_noise(state: State) -> State | None:
+def with_noise_profile(state: State) -> State | None:
     """Return the model with the noise's shape fitted to its residuals, or None if none is seen."""
     space, posterior = state.data.space, state.posterior
     indices = low_degree_terms(space.degrees, _CANDIDATES, 1.0, _DEGREE)
@@ -61,7 +62,7 @@ def reshape_noise(state: State) -> State | None:
     fits = []
     for residuals, slack in zip(posterior.residuals.T, posterior.slack.T, strict=True):
         typical = np.sum(residuals**2) / slack.sum()
-        if typical > 0 and slack.sum() > 30:
+        if typical > 0 and slack.sum() > _LEAST_FREE_VALUES:
             # The small addend keeps the logarithm finite where runs are exact.
             fits.append(
                 _select(design, costs, residuals**2 / slack / typical + np.exp(-_RANGE), slack)
@@ -76,10 +77,10 @@ def reshape_noise(state: State) -> State | None:
         coefficients[rows, output] = values
     values = state.data.design(merged) @ coefficients
     # The ends of a polynomial are its least certain part, so the few extreme runs are left out.
-    bounds = np.maximum(np.quantile(values, [0.002, 0.998], axis=0), -_RANGE)
+    bounds = np.maximum(np.quantile(values, [_TRIMMED, 1 - _TRIMMED], axis=0), -_RANGE)
     shift = np.log(np.exp(np.clip(values, *bounds)).mean(axis=0))
     coefficients[0] -= shift
-    profile = Expansion(Basis._within(space, merged), coefficients)
+    profile = Expansion(basis_of(space, merged), coefficients)
     return _with(state, Noise(np.ones(len(fits)), profile, bounds - shift))
 
 

@@ -6,17 +6,17 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from emulate._parallel import blocks
-from emulate._typing import Array
-from emulate.chaos._index_sets import count_indices, index_set
+from emulate.chaos import count_indices, index_set
+from emulate.core import Array, blocks
 from emulate.trajectories.pooled import _kernels as kernels
 from emulate.trajectories.pooled._criterion import term_costs
 from emulate.trajectories.pooled._state import State
 
-_NEAR_TERMS = 20
-_BASE_TERMS = 600
+_NEAR_TERMS, _NEAR_DEGREE = 20, 6  # always offered: few enough that chance matches are rare
+_FAR_TERMS = 600  # as many as a model may have
+# Screening costs candidates times runs. These limits keep a round to about a second.
 _MAX_NEIGHBOURS = 4_000
-_MAX_PAIR_EVALUATIONS = 40_000_000
+_MAX_PAIRS, _MAX_PAIR_EVALUATIONS = 30_000, 40_000_000
 
 
 @lru_cache(maxsize=16)
@@ -28,17 +28,19 @@ def low_degree_terms(caps: tuple[int, ...], limit: int, q_norm: float, top: int)
     return index_set(len(caps), degree, q_norm, None, caps)
 
 
-def candidates(state: State, max_degree: int, wide: bool) -> Array:
+def candidates(state: State, max_degree: int, far_terms: bool) -> Array:
     """Return the model's own terms, then others: those of low degree, and its neighbours.
 
     Neighbours lie one or two degrees away in one input, since symmetry often skips a degree.
-    Far terms are offered only to a ``wide`` search, for while the residuals are large, one of
+    ``far_terms`` are offered only after a stall, for while the residuals are large, one of
     them will always match the few wildest runs.
     """
     caps, indices = state.data.space.degrees, state.indices
     size = len(caps)
-    pairs = min(_MAX_PAIR_EVALUATIONS // len(state.design), 30_000)
-    limit, top = (_BASE_TERMS, max_degree) if wide else (_NEAR_TERMS, min(6, max_degree))
+    pairs = min(_MAX_PAIR_EVALUATIONS // len(state.design), _MAX_PAIRS)
+    limit, top = (
+        (_FAR_TERMS, max_degree) if far_terms else (_NEAR_TERMS, min(_NEAR_DEGREE, max_degree))
+    )
     base = [low_degree_terms(caps, limit, q_norm, top) for q_norm in (1.0, 0.5)]
     base.append(low_degree_terms(caps, pairs, 1.0, min(2, max_degree)))
     moves = np.concatenate([step * np.eye(size, dtype=np.int16) for step in (1, 2, -1)])
@@ -69,13 +71,17 @@ class Screening:
     excess: Array
 
 
-def screen(state: State, max_degree: int, wide: bool) -> Screening:
+def screen(state: State, max_degree: int, far_terms: bool) -> Screening:
     """Test all candidates, evaluating them on a few trajectories at a time.
 
     A new term's statistic is divided by its observed scatter over trajectories where that is
     larger than the model expects, so that no single extreme trajectory can bring a term in.
     """
-    indices, runs, posterior = candidates(state, max_degree, wide), state.data.runs, state.posterior
+    indices, runs, posterior = (
+        candidates(state, max_degree, far_terms),
+        state.data.runs,
+        state.posterior,
+    )
     weighted = np.column_stack([np.ones(len(runs)), posterior.scores])
     # For each statistic: its sum, its expected variance and its observed variance.
     slopes = np.zeros((3, state.n_outputs, weighted.shape[1], len(indices)))

@@ -1,4 +1,8 @@
-"""The greedy search over terms and rank."""
+"""The greedy search over terms and rank: which move comes when, and when to stop.
+
+The moves themselves are in ``_moves``. A *climb* makes rounds of them until a stopping rule holds,
+and ``search`` climbs from several starts.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,154 +10,155 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emulate.trajectories._noise import Noise
-from emulate.trajectories.pooled._criterion import PER_NOISE_TERM, criterion, prune
-from emulate.trajectories.pooled._moves import more_modes, more_terms
-from emulate.trajectories.pooled._optimize import optimize
-from emulate.trajectories.pooled._profile import reshape_noise
-from emulate.trajectories.pooled._screening import screen
+from emulate.trajectories.pooled import _moves as moves
+from emulate.trajectories.pooled._criterion import criterion
+from emulate.trajectories.pooled._screening import Screening, screen
 from emulate.trajectories.pooled._state import State
 
-# Gains of one round in the criterion, per value. A mode waits until terms gain slowly: added
-# sooner, it would stand in for terms that the present modes still lack.
-_SLOW, _STALLED = 0.1, 5e-3
-_MAX_ROUNDS = 60
-_LARGE_MODEL = 500
-_SMALL_PROBLEM = 400_000  # values times coefficients
-_NEGLIGIBLE_NOISE = 1e-4
-_FINEST = 1e-10
-_EXACT = 1e-24
+# A gain g in the criterion per value lowers the noise variance by about the share g.
+_SLOW_GAIN = 0.1  # terms have found the bulk of what they can; see ``_mode_is_due``
+_STALLED_GAIN = 5e-3  # a further twenty such rounds would take only a tenth off the noise
+_MAX_ROUNDS = 60  # a safeguard: batches of terms grow by half, so 600 terms take under 20 rounds
+_NOISE_FALL_BEFORE_RETRY = 1.0  # in the log variance; a mode hidden by noise needs about this much
+_WEAKEST_MODE = 1e-3  # of the share that may stay unexplained: a weaker one is cut off anyway
+_LARGE_MODEL = 500  # coefficients; a step's cost grows with their cube, and is felt from here on
+_EFFORT_POWER = 8  # takes the target from that share at 500 coefficients to the finest at about 70
+_FINEST_NOISE = 1e-10  # of the modes' variance: ten times the floor of the likelihood's digits
+_CHEAP_CLIMB = 400_000  # values times coefficients: a climb then takes about a second
+_SPARE_VALUES = 2  # per trajectory, beyond its scores; with fewer, an exact fit may be chance
 
 
-def _settle(state: State, steps: int) -> State:
-    """Fit, prune and fit again; return the better of the two."""
-    tolerance = max(1.0, 1e-3 * state.data.runs.y.size)
-    fitted = optimize(state, steps, tolerance)
-    pruned = prune(fitted)
-    if pruned is fitted:
-        return fitted
-    return min(optimize(pruned, 4, tolerance), fitted, key=criterion)
+@dataclass(frozen=True)
+class Settings:
+    """What the user and the data allow.
+
+    Attributes
+    ----------
+    allow_modes : whether the data can show modes at all
+    unexplained : the share of the variance that the emulator may leave out
+    tick : called once a round
+    """
+
+    max_degree: int
+    allow_modes: bool
+    unexplained: float
+    tick: Callable[[], object]
 
 
-def _if_better(state: State, proposal: State | None, steps: int) -> State:
-    if proposal is None:
-        return state
-    proposal = _settle(proposal, steps)
-    return proposal if criterion(proposal) < criterion(state) - 1 else state
+def search(start: State, settings: Settings) -> State:
+    """Return the best model of up to three climbs.
 
-
-def _fewer_modes(state: State) -> State:
-    """Drop the weakest mode for as long as that pays."""
-    while state.rank:
-        last = state.loadings[:, :, -1]
-        varying = np.arange(len(last)) < (len(last) if state.rank > 1 else 1)
-        level = state.level + np.sum(last**2, axis=0)
-        smaller = state.but(loadings=state.loadings[:, :, :-1], varying=varying, level=level)
-        smaller = _if_better(state, smaller, 6)
-        if smaller is state:
-            break
-        state = smaller
-    return state
-
-
-def _reshaped(state: State) -> State:
-    """Let the noise vary with the inputs, if there is noise to speak of and that pays."""
-    if resolved(state, _NEGLIGIBLE_NOISE):
-        return state
-    proposal = _if_better(state, reshape_noise(state), 4)
-    return proposal if criterion(proposal) < criterion(state) - PER_NOISE_TERM / 2 else state
-
-
-def resolved(state: State, share: float) -> bool:
-    """Tell whether the noise of every output is below that share of its modes' variance."""
-    return bool((state.level <= share * state.signal + _EXACT).all())
+    With very few runs per trajectory, a mode can settle on terms that merely match the most
+    extreme trajectories. The restarts build the modes on the terms of the mean instead: first on
+    those already found, then from nothing.
+    """
+    best = Climb(start, settings).run()
+    for restart in (_modes_as_noise, lambda _: start):
+        if _worth_restarting(best):
+            other = Climb(restart(best), settings, modes_on_own_terms=True).run()
+            best = min(best, other, key=criterion)
+    # The first pass changes the residuals from which the shape is read.
+    return moves.reshape_noise(moves.reshape_noise(best))
 
 
 def _worth_restarting(state: State) -> bool:
     """Tell whether the model is quick to fit again, and has not plainly explained everything."""
     runs = state.data.runs
     spare = np.median(runs.counts) * state.n_outputs - state.rank
-    small = runs.y.size * state.size <= _SMALL_PROBLEM
-    return bool(state.rank) and small and not (resolved(state, _NEGLIGIBLE_NOISE) and spare >= 2)
+    explained = state.resolved(moves.NEGLIGIBLE_NOISE) and spare >= _SPARE_VALUES
+    return state.rank > 0 and runs.y.size * state.size <= _CHEAP_CLIMB and not explained
 
 
-def _mean_only(state: State) -> State:
-    """Return the model with its modes turned into noise."""
-    varying, level = np.arange(len(state.mean)) == 0, state.level + state.signal
-    data = replace(state.data, shape=Noise(np.ones(state.n_outputs)))
-    return state.but(data=data, loadings=state.loadings[:, :, :0], varying=varying, level=level)
+def _modes_as_noise(state: State) -> State:
+    return state.but(
+        data=replace(state.data, shape=Noise(np.ones(state.n_outputs))),
+        loadings=state.loadings[:, :, :0],
+        varying=np.arange(len(state.mean)) == 0,
+        level=state.level + state.signal,
+    )
 
 
-@dataclass(frozen=True)
-class Search:
-    """The settings of the search.
+def _gain(before: State, after: State) -> float:
+    """Return the fall of the criterion per value."""
+    return (criterion(before) - criterion(after)) / before.data.runs.y.size
 
-    Attributes
-    ----------
-    modes : whether the data can show modes at all
-    unexplained : the share of the variance that the emulator may leave out
-    tick : called once a round
-    """
 
-    max_degree: int
-    modes: bool
-    unexplained: float
-    tick: Callable[[], object]
+class Climb:
+    """One climb from a start, and what it remembers from round to round."""
 
-    def best(self, start: State) -> State:
-        """Climb from several starts where that is cheap.
+    def __init__(self, start: State, settings: Settings, modes_on_own_terms: bool = False) -> None:
+        self._state = moves.settle(start)
+        self._settings = settings
+        self._modes_on_own_terms = modes_on_own_terms
+        self._stalled = False  # whether the last round got nowhere; the next then tries far terms
+        self._retry_mode_below = np.inf  # the log noise at which a failed mode is tried again
 
-        With very few runs per trajectory, a mode can settle on terms that merely match the most
-        extreme trajectories. The restarts build the modes on the terms of the mean instead.
-        """
-        best = self.climb(start)
-        if _worth_restarting(best):
-            best = min(best, self.climb(_mean_only(best), own_terms=True), key=criterion)
-        if _worth_restarting(best):
-            best = min(best, self.climb(start, own_terms=True), key=criterion)
-        return _reshaped(_reshaped(best))
-
-    def climb(self, state: State, own_terms: bool = False) -> State:
-        """Add terms and modes in turn, while either lowers the criterion and noise is left."""
-        state = _settle(state, 8)
-        retry_below = np.inf  # a mode that failed is tried again once the noise has fallen
-        wide = False
+    def run(self) -> State:
+        """Make rounds until the noise is small enough, or nothing helps even with far terms."""
         for _ in range(_MAX_ROUNDS):
-            if self._fine_enough(state):
+            if self._fine_enough():
                 break
-            self.tick()
-            start, screening = state, screen(state, self.max_degree, wide)
-            for caution in (1, 4):
-                if state is start:
-                    state = _if_better(start, more_terms(start, screening, caution), 6)
-            gain = (criterion(start) - criterion(state)) / state.data.runs.y.size
-            stalled, noise = gain < _STALLED, np.log(state.floored_level).mean()
-            due = stalled or (noise < retry_below and (gain < _SLOW or not state.rank))
-            worthwhile = not (self._fine_enough(state) or resolved(state, 1e-3 * self.unexplained))
-            if self.modes and due and worthwhile:
-                if state is not start:
-                    screening = screen(state, self.max_degree, wide)
-                proposal = more_modes(state, screening, own_terms and not wide)
-                larger = _if_better(state, proposal, 12)
-                retry_below = noise - 1 if larger is state else np.inf
-                if criterion(state) - criterion(larger) < _SLOW * state.data.runs.y.size:
-                    # Noise that is larger in some places looks like a weak mode.
-                    larger = min(larger, _reshaped(state), key=criterion)
-                stalled, state = stalled and larger is state, larger
-            if stalled != wide:
-                wide = stalled  # far terms get one round after each stall
-            elif stalled:
-                smaller = _fewer_modes(state)
-                if smaller is state:
-                    return state
-                state = smaller
-        return _fewer_modes(state)
+            self._settings.tick()
+            tried_far_terms = self._stalled
+            self._stalled = not self._round()
+            if self._stalled and tried_far_terms:
+                smaller = moves.drop_modes(self._state)
+                if smaller is self._state:
+                    return smaller
+                self._state = smaller
+        return moves.drop_modes(self._state)
 
-    def _fine_enough(self, state: State) -> bool:
+    def _round(self) -> bool:
+        """Add terms, and modes if they are due; tell whether that got anywhere."""
+        before, screening = self._state, self._screen()
+        self._state = moves.add_terms(before, screening)
+        gain = _gain(before, self._state)
+        if self._mode_is_due(gain) and self._mode_could_matter():
+            with_terms = self._state
+            self._add_modes_or_noise(screening if with_terms is before else self._screen())
+            if self._state is not with_terms:
+                return True
+        return not gain < _STALLED_GAIN
+
+    def _screen(self) -> Screening:
+        return screen(self._state, self._settings.max_degree, far_terms=self._stalled)
+
+    def _add_modes_or_noise(self, screening: Screening) -> None:
+        before = self._state
+        own_terms = self._modes_on_own_terms and not self._stalled
+        after = moves.add_modes(before, screening, own_terms)
+        failed = after is before
+        self._retry_mode_below = self._log_noise() - _NOISE_FALL_BEFORE_RETRY if failed else np.inf
+        if _gain(before, after) < _SLOW_GAIN:
+            # Noise that is larger in some places looks like a weak mode.
+            after = min(after, moves.reshape_noise(before), key=criterion)
+        self._state = after
+
+    def _log_noise(self) -> float:
+        return float(np.log(self._state.floored_level).mean())
+
+    def _mode_is_due(self, gain_of_terms: float) -> bool:
+        """The first mode is due at once, and others only once terms gain slowly.
+
+        Added sooner, a mode would stand in for terms that the present modes still lack.
+        """
+        if gain_of_terms < _STALLED_GAIN:
+            return True
+        if self._log_noise() >= self._retry_mode_below:
+            return False
+        return gain_of_terms < _SLOW_GAIN or not self._state.rank
+
+    def _mode_could_matter(self) -> bool:
+        if not self._settings.allow_modes or self._fine_enough():
+            return False
+        return not self._state.resolved(_WEAKEST_MODE * self._settings.unexplained)
+
+    def _fine_enough(self) -> bool:
         """Tell whether the noise is as small as is worth the work.
 
         Errors at a point count against the variance there, which can be far below the average.
         So a small model, whose steps are cheap, goes far beyond the share that may stay
         unexplained. A large one stops at that share.
         """
-        effort = min((state.size / _LARGE_MODEL) ** 8, 1.0)
-        return resolved(state, max(effort * self.unexplained, _FINEST))
+        cost = min((self._state.size / _LARGE_MODEL) ** _EFFORT_POWER, 1.0)
+        return self._state.resolved(max(cost * self._settings.unexplained, _FINEST_NOISE))

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from emulate._typing import Array
-from emulate.chaos._space import Space, to_factors
+from emulate.chaos import Space, to_factors
+from emulate.core import Array, Runs
 from emulate.trajectories._noise import Noise
-from emulate.trajectories._runs import Runs
 from emulate.trajectories.pooled import _kernels as kernels
 
 # Below this share of the modes' variance, V^-1 has too few digits left to be of use.
 _NOISE_FLOOR = 1e-11
-_ROUNDING = 1e-26
+_ROUNDING = 1e-26  # the variance of rounding errors in standardised outputs, with room for sums
+EXACT = 100 * _ROUNDING  # a noise variance that is no noise
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class StandardRuns:
     """Runs at standardised points with standardised outputs.
 
     ``shape`` is the noise, up to a factor per output.
@@ -97,7 +97,7 @@ class State:
     level : (n_outputs,), the noise variance
     """
 
-    data: Data
+    data: StandardRuns
     indices: Array
     design: Array
     varying: Array
@@ -106,7 +106,7 @@ class State:
     level: Array
 
     @classmethod
-    def constant(cls, data: Data) -> "State":
+    def constant(cls, data: StandardRuns) -> "State":
         """Return the model with a constant mean and nothing else."""
         n_runs, n_outputs = data.runs.y.shape
         indices = np.zeros((1, data.runs.X.shape[1]), dtype=np.int16)
@@ -132,11 +132,15 @@ class State:
         """Each output's variance between trajectories."""
         return np.sum(self.loadings**2, axis=(0, 2))
 
+    def resolved(self, share: float) -> bool:
+        """Tell whether the noise of every output is below that share of its modes' variance."""
+        return bool((self.level <= share * self.signal + EXACT).all())
+
     def but(self, **changes: Any) -> "State":
         """Return a copy with some fields changed."""
         return replace(self, **changes)
 
-    def on(self, data: Data) -> "State":
+    def on(self, data: StandardRuns) -> "State":
         """Return the same parameters on other data."""
         return self.but(data=data, design=data.design(self.indices))
 

@@ -1,0 +1,148 @@
+"""The contracts, kept on behalf of models that do not know them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulate.adapters._layers import Layers
+from emulate.core import (
+    Array,
+    Axes,
+    Data,
+    Description,
+    ModelFigure,
+    Sampler,
+    Seed,
+    StochasticSurrogate,
+    Surrogate,
+    as_generator,
+    as_numbers,
+    by_position,
+    draw_seed,
+    late_import,
+)
+from emulate.inputs import Inputs
+
+
+class Simulated(StochasticSurrogate):
+    """A simulator with ``sample``, standing where a model could."""
+
+    joint_draws = True
+
+    def __init__(self, simulator: Sampler, inputs: Inputs) -> None:
+        self._simulator = simulator
+        vars(self)["inputs_"] = inputs
+
+    def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
+        if isinstance(random_state, np.random.Generator | np.random.RandomState):
+            random_state = draw_seed(as_generator(random_state))  # an int suits every simulator
+        draws = self._simulator.sample(self._points(X), n_samples, random_state)
+        return as_numbers("The sample of trajectories", draws)
+
+
+class _Wrapper(Surrogate):
+    """A model with transformers around it, in the units that the user gave."""
+
+    def __init__(self, layers: Layers, inputs: Inputs, columns: list[str] | None) -> None:
+        """``columns`` are the names that the outermost layer was fitted with, if any."""
+        self._layers, self._columns = layers, columns
+        vars(self)["inputs_"] = inputs
+        self.target_names_ = getattr(layers.core, "target_names_", None)
+
+    def _inward(self, X: Data) -> Any:
+        X = self._points(X)
+        if self._columns is None:
+            return self._layers.inward(X)
+        named = set(self._columns) == set(self.inputs_.names)
+        table = late_import("pandas").DataFrame(
+            X, columns=self.inputs_.names if named else self._columns
+        )
+        return self._layers.inward(table[self._columns])
+
+    def summary_lines(self) -> dict[str, str]:
+        core = self._layers.core
+        lines = {"model": type(core).__name__}
+        for label, steps in (("inputs", self._layers.before), ("outputs", self._layers.after)):
+            if steps:
+                lines[f"{label} through"] = ", ".join(type(step).__name__ for step in steps)
+        return lines | (core.summary_lines() if isinstance(core, Surrogate) else {})
+
+
+class Wrapped(_Wrapper):
+    """A deterministic model: one of ours inside transformers, or any regressor."""
+
+    def predict(self, X: Data) -> Array:
+        predictions = as_numbers("The prediction", self._layers.core.predict(self._inward(X)))
+        return self._layers.outputs_outward(predictions)
+
+
+class WrappedStochastic(_Wrapper, StochasticSurrogate):
+    """A stochastic model inside transformers.
+
+    A transform of the outputs changes the mean, the quantiles' levels and the covariance in ways
+    that only draws show. Without one, the model's own answers stand.
+    """
+
+    def __init__(self, layers: Layers, inputs: Inputs, columns: list[str] | None) -> None:
+        super().__init__(layers, inputs, columns)
+        self._core: StochasticSurrogate = by_position(layers.core)
+        self.joint_draws, self.group_name_ = self._core.joint_draws, self._core.group_name_
+
+    def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
+        draws = self._core.sample(self._inward(X), n_samples, random_state)
+        return self._layers.draws_outward(draws)
+
+    def predict(self, X: Data, return_std: bool = False) -> Any:
+        mean = super().predict(X) if self._layers.after else self._core.predict(self._inward(X))
+        return (mean, self.predict_std(X)) if return_std else mean
+
+    def predict_std(self, X: Data) -> Array:
+        if self._layers.after:
+            return super().predict_std(X)
+        return self._core.predict_std(self._inward(X))
+
+    def predict_quantiles(self, X: Data, quantiles: ArrayLike) -> Array:
+        if self._layers.after:
+            return super().predict_quantiles(X, quantiles)
+        return self._core.predict_quantiles(self._inward(X), quantiles)
+
+    def without_noise(self) -> Self:
+        layers = replace(self._layers, core=self._core.without_noise())
+        return type(self)(layers, self.inputs_, self._columns)
+
+    def moment_errors(self, random_state: Seed = 0) -> Array:
+        errors = self._core.moment_errors(random_state)
+        if not self._layers.after:
+            return errors
+        # To first order a transform scales errors as it scales the output's deviation.
+        inner, outer = self._core.variance_, self.variance_
+        ratio = outer / np.where(inner > 0, inner, np.inf)
+        return errors * np.array([np.sqrt(ratio), ratio])
+
+    def figures(self) -> dict[str, ModelFigure]:
+        def inside(
+            draw: Callable[..., object],
+            ax: Axes,
+            x: Array,
+            points: Array,
+            *more: int,
+            **options: object,
+        ) -> None:
+            draw(ax, x, self._core.inputs_.as_array(self._inward(points)), *more, **options)
+
+        return {
+            name: replace(figure, draw=partial(inside, figure.draw))
+            if figure.along_input
+            else figure
+            for name, figure in self._core.figures().items()
+            if not (figure.along_input and self._layers.after)  # its axis would be in other units
+        }
+
+    def describe(self) -> Description:
+        if self._layers.after:
+            return super().describe()
+        return self._core.describe()

@@ -1,0 +1,145 @@
+"""The contract of surrogates that give a distribution at each input."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulate.core._data import as_numbers, by_name
+from emulate.core._dependence import warn_about_indices
+from emulate.core._parallel import blocks
+from emulate.core._quantiles import check_levels, sorted_quantiles
+from emulate.core._random import as_generator, draw_seed
+from emulate.core._shares import sampled_stochastic_shares
+from emulate.core._sobol import StochasticSobolIndices
+from emulate.core._surrogate import Surrogate, by_position
+from emulate.core._typing import Array, Data, Seed
+
+_DRAWS = 4096  # a 5% quantile of a normal law is then good to 3% of its deviation
+# Moments take new draws for every few points, since joint draws err alike at all of them. These
+# sizes give 131,072 trajectories, which leave 0.3% of a deviation.
+_MOMENT_POINTS, _POINTS_PER_DRAW, _MOMENT_DRAWS = 4096, 16, 512
+_DRAWS_PER_BLOCK = 16  # must not depend on the points, or blocks would not be the same draws
+
+
+class StochasticSurrogate(Surrogate):
+    """A surrogate that gives a distribution at each input.
+
+    A subclass gives ``inputs_`` and ``sample``. The rest has defaults that are read from 4,096
+    fixed draws at each point; override those that the model knows better.
+
+    Attributes
+    ----------
+    joint_draws : bool
+        Whether a draw at several points is one trajectory, so that covariances between points mean
+        something. False by default.
+    group_name_ : str or None
+        The name of the column that labelled the training trajectories.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from emulate import Inputs
+    >>> class Waiting(StochasticSurrogate):
+    ...     inputs_ = Inputs({"rate": stats.uniform(1, 2)})
+    ...     def sample(self, X, n_samples=1, random_state=None):
+    ...         rng = np.random.default_rng(random_state)
+    ...         return rng.exponential(1 / self.inputs_.as_array(X), (len(X), n_samples))
+    >>> Waiting().predict([[2.0]]).round(1), Waiting().cdf([[2.0]], 0.35).round(1)
+    (array([0.5]), array([0.5]))
+    """
+
+    joint_draws: bool = False
+    group_name_: str | None = None
+
+    @abstractmethod
+    def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Draw at the points, shape (n_points, *output_shape_, n_samples)."""
+
+    def _from_draws(self, X: Data, statistic: Callable[[Array, slice], Array]) -> Array:
+        """Return ``statistic(draws, rows)`` for all points, drawing a block of rows at a time."""
+        X, model = self._points(X), by_position(self)
+        outputs = np.size(model.sample(X[:1], 1, 0))
+        parts = blocks(max(len(X), 1), outputs * _DRAWS)
+        return np.concatenate([statistic(model.sample(X[r], _DRAWS, 0), r) for r in parts])
+
+    def predict(self, X: Data, return_std: bool = False) -> Any:
+        """Return the mean, shape (n_points, *output_shape_), and on request the deviation."""
+        mean = self._from_draws(X, lambda draws, _: draws.mean(axis=-1))
+        return (mean, self.predict_std(X)) if return_std else mean
+
+    def predict_std(self, X: Data) -> Array:
+        """Return the standard deviation at each point, shape (n_points, *output_shape_)."""
+        return self._from_draws(X, lambda draws, _: draws.std(axis=-1, ddof=1))
+
+    def predict_quantiles(self, X: Data, quantiles: ArrayLike) -> Array:
+        """Return quantiles, shape (n_points, *output_shape_, n_quantiles)."""
+        levels = check_levels(quantiles)
+        return self._from_draws(X, lambda draws, _: sorted_quantiles(np.sort(draws), levels))
+
+    def cdf(self, X: Data, y: Data) -> Array:
+        """Return P(Y <= y) at each point, shape (n_points, *output_shape_).
+
+        ``y`` is one value, one for each output, or a row for each point.
+        """
+        X = self._points(X)
+        names, shape = self.target_names_, (len(X), *self.output_shape_)
+        limits = by_name("y", y, names, "outputs") if names else as_numbers("y", y)
+        try:
+            limits = np.broadcast_to(
+                limits.reshape(shape) if limits.size == np.prod(shape) else limits, shape
+            )
+        except ValueError:
+            raise ValueError(
+                f"y must be a number or have shape {shape}; got {limits.shape}."
+            ) from None
+        if np.isnan(limits).any():
+            raise ValueError("y contains NaN; give a number for each point.")
+        return by_position(self)._from_draws(
+            X, lambda draws, rows: np.mean(draws <= limits[rows, ..., None], axis=-1)
+        )
+
+    def covariance(self, X: Data, X2: Data | None = None) -> Array:
+        """Return the covariance, shape (n_points, *output_shape_, n_points2, *output_shape_)."""
+        first = self._points(X)
+        both = first if X2 is None else np.vstack([first, self._points(X2)])
+        draws = by_position(self).sample(both, _DRAWS, 0)
+        draws = (draws - draws.mean(axis=-1, keepdims=True)) / np.sqrt(_DRAWS - 1)
+        second = draws if X2 is None else draws[len(first) :]
+        return np.tensordot(draws[: len(first)], second, (-1, -1))
+
+    def without_noise(self) -> Self:
+        """Return the model without what is independent from run to run along a trajectory."""
+        return self
+
+    def sample_blocks(
+        self, X: Data, n_samples: int, random_state: Seed, noise_state: Seed
+    ) -> Iterator[Array]:
+        """Yield ``n_samples`` draws a few at a time, so that any number fits in memory.
+
+        For points that come in pieces, give each the same ``random_state``, which fixes the
+        trajectories, and one running generator as ``noise_state``.
+        """
+        X, model = self._points(X), by_position(self)
+        rng = as_generator(random_state if self.joint_draws else noise_state)
+        for block in blocks(n_samples, 1, _DRAWS_PER_BLOCK):
+            yield model.sample(X, block.stop - block.start, draw_seed(rng))
+
+    def _moments(self) -> Array:
+        X, model = self.inputs_.sample(_MOMENT_POINTS, 0, "sobol"), by_position(self)
+        means, variances = [], []
+        for rows in blocks(len(X), 1, _POINTS_PER_DRAW):
+            draws = model.sample(X[rows], _MOMENT_DRAWS, rows.start)
+            means.append(np.mean(draws, axis=(0, -1)))
+            variances.append(np.var(draws, axis=(0, -1)))
+        return np.array(
+            [np.mean(means, axis=0), np.mean(variances, axis=0) + np.var(means, axis=0)]
+        )
+
+    def sobol_indices(self) -> StochasticSobolIndices:
+        """Return the shares of each input, of the hidden randomness and of their interaction."""
+        warn_about_indices(self.inputs_)
+        shares = sampled_stochastic_shares(self.inputs_, by_position(self).sample)
+        return StochasticSobolIndices(list(self.inputs_.names), *shares)

@@ -1,0 +1,157 @@
+"""The contract of every surrogate."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from emulate.core._checks import short
+from emulate.core._dependence import warn_about_indices, warn_if_dependent
+from emulate.core._descriptions import Description, ModelFigure, aligned
+from emulate.core._shares import sampled_shares
+from emulate.core._sobol import SobolIndices
+from emulate.core._typing import Array, Data, Seed
+
+if TYPE_CHECKING:
+    from emulate.inputs import Inputs
+
+    default = property
+else:
+
+    class default(cached_property):
+        """A property that gives way to an attribute of its name, and keeps nothing."""
+
+        def __get__(self, model, owner=None):
+            return self if model is None else self.func(model)
+
+
+# Scrambled Sobol' points for moments. Even at the Monte Carlo rate they leave under 1% of a
+# deviation, which is the tolerance of ``cross_check``.
+_MOMENT_POINTS = 2**15
+_Model = TypeVar("_Model", bound="Surrogate")
+
+
+class Surrogate(ABC):
+    """A fast stand-in for a simulator. All that judges, shows or uses a model needs only this.
+
+    A subclass gives ``inputs_`` and ``predict``. The rest has defaults, which sample ``predict``
+    under the inputs' law; override those that the model knows better. The library calls a model
+    with float arrays whose columns are in the order of ``inputs_``.
+
+    Attributes
+    ----------
+    target_names_ : list of str, or None
+        The names that the outputs were given.
+    exact_moments : bool
+        Whether ``mean_`` and ``variance_`` are those of the model itself, without sampling error.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from emulate import Inputs
+    >>> class Line(Surrogate):
+    ...     inputs_ = Inputs({"x": stats.norm(1, 2)})
+    ...     def predict(self, X):
+    ...         return 3 * self.inputs_.as_array(X)[:, 0]
+    >>> print(f"{Line().mean_:.2f} {Line().variance_:.1f}")
+    3.00 36.0
+    """
+
+    target_names_: list[str] | None = None
+    exact_moments: bool = False
+
+    @default
+    def inputs_(self) -> "Inputs":
+        """The law of the inputs."""
+        raise AttributeError(f"{type(self).__name__} has no inputs_; fit it, or set them.")
+
+    @abstractmethod
+    def predict(self, X: Data) -> Array:
+        """Return the output at each point, shape (n_points, *output_shape_)."""
+
+    def _points(self, X: Data) -> Array:
+        """Return the user's points as a checked array."""
+        return self.inputs_.as_array(X)
+
+    @default
+    def output_shape_(self) -> tuple[int, ...]:
+        """The shape of the output at one point."""
+        return np.shape(by_position(self).predict(self.inputs_.sample(2, 0)))[1:]
+
+    @default
+    def output_names_(self) -> list[str]:
+        """A name for each output: ``target_names_``, or else y, or y0, y1, ..."""
+        count = int(np.prod(self.output_shape_))
+        return self.target_names_ or (["y"] if count == 1 else [f"y{o}" for o in range(count)])
+
+    def _moments(self) -> Array:
+        values = by_position(self).predict(self.inputs_.sample(_MOMENT_POINTS, 0, "sobol"))
+        return np.array([np.mean(values, axis=0), np.var(values, axis=0)])
+
+    @default
+    def mean_(self) -> Array:
+        """The mean of the output over the inputs, and over the seeds if there are any."""
+        warn_if_dependent(self.inputs_, "The mean")
+        return self._moments()[0]
+
+    @default
+    def variance_(self) -> Array:
+        """The variance of the output over the inputs, and over the seeds if there are any."""
+        warn_if_dependent(self.inputs_, "The variance")
+        return self._moments()[1]
+
+    def moment_errors(self, random_state: Seed = 0) -> Array:
+        """Return the standard errors that random training runs leave in the mean and the variance.
+
+        The shape is (2, *output_shape_). They are 0 for a model that does not know them.
+        """
+        return np.zeros((2, *self.output_shape_))
+
+    def sobol_indices(self) -> SobolIndices:
+        """Return the first-order, second-order, total and group indices."""
+        warn_about_indices(self.inputs_)
+        shares = sampled_shares(self.inputs_, by_position(self).predict)
+        return SobolIndices(list(self.inputs_.names), shares)
+
+    def as_function(self) -> Callable[[Array], Array]:
+        """Return ``predict`` as a plain function of arrays, for samplers and optimisers."""
+        return by_position(self).predict
+
+    def training_runs(self) -> tuple[Array, Array, Array | None] | None:
+        """Return ``X``, ``y`` and ``groups`` of the runs that were fitted, if they are kept."""
+        return None
+
+    def figures(self) -> dict[str, ModelFigure]:
+        """Return the figures that are this model's own, by name."""
+        return {}
+
+    def summary_lines(self) -> dict[str, str]:
+        """Return the lines of the summary that are this model's own, by label."""
+        return {}
+
+    def _facts(self) -> dict[str, object]:
+        return {}
+
+    def summary(self) -> object:
+        """Return what the model is and how good it believes itself to be, for printing."""
+        moments = {"mean": self.mean_, "variance": self.variance_}
+        lines = self.summary_lines() | {label: short(value) for label, value in moments.items()}
+        return Description(aligned(lines), self._facts() | moments)
+
+    def describe(self) -> Description:
+        """Return the summary as the report and ``emulate info`` show it."""
+        summary = self.summary()
+        return summary if isinstance(summary, Description) else Description(str(summary))
+
+
+def by_position(model: _Model) -> _Model:
+    """Return the model as one that takes arrays without scikit-learn's warning about names."""
+    state: dict[str, Any] = vars(model)
+    if "feature_names_in_" not in state:
+        return model
+    twin = copy.copy(model)
+    del vars(twin)["feature_names_in_"]
+    return twin

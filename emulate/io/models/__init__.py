@@ -1,0 +1,3 @@
+"""Model files. `emulate.io` has the public names."""
+
+from emulate.io.models._models import load, save

@@ -1,0 +1,77 @@
+"""Numbers as people and programs write them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from emulate.core import Array
+
+_MISSING = re.compile(
+    r"|[-\u2013\u2014.?]|\*+|n[./]?a\.?|<na>|null|none|missing|fail(ed)?|error"
+    r"|[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|#(n/a|div/0!|value!|num!|ref!)",
+    re.IGNORECASE,
+)
+_EXPONENT = r"(?:[eEdD](?P<power>[+-]?\d+)|(?P<wide>[+-]\d{3}))?"  # Fortran drops the D past 99
+_GROUPS = " '\u00a0\u2009\u202f\u2019"
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?P<whole>[+-]?(?:[1-9]\d{{0,2}}(?:[{other}{_GROUPS}]\d{{3}})+|\d*))"
+        rf"(?:[{mark}](?P<part>\d*))?{_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_UNGROUP = dict.fromkeys(map(ord, ".," + _GROUPS))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty or marks a failed run."""
+    return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def parse(cell: str, mark: str) -> float | None:
+    """Return the number in a cell with that decimal mark, or None if it holds no such number."""
+    match = _SPELLINGS[mark].fullmatch(cell.strip().replace("\u2212", "-"))
+    if match is None or not (match["whole"].lstrip("+-") or match["part"]):
+        return None
+    if match["wide"] and not match["part"]:  # 12-345 is a label
+        return None
+    whole, power = match["whole"].translate(_UNGROUP), match["power"] or match["wide"] or 0
+    return float(f"{whole}.{match['part'] or 0}e{power}")
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number under either decimal mark."""
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def marks_shown(cells: Iterable[str]) -> tuple[set[str], str | None]:
+    """Return the decimal marks that some cell proves, and a cell that differs between the two."""
+    proven, ambiguous = set(), None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if (point is None) != (comma is None):
+                proven.add("." if comma is None else ",")
+            elif point != comma:
+                ambiguous = ambiguous or cell
+    return proven, ambiguous
+
+
+def to_floats(cells: Array, mark: str) -> tuple[Array, Array]:
+    """Return the cells' numbers, NaN where there is none, and which cells hold other text."""
+    joined = "\n".join(cells)
+    if joined.isascii() and "_" not in joined and (mark == "." or "." not in joined):
+        try:
+            plain = cells if mark == "." else joined.replace(",", ".").split("\n")
+            values = np.array(plain, dtype=float).reshape(len(cells))
+            return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
+        except ValueError:
+            pass
+    numbers = {cell: np.nan if is_missing(cell) else parse(cell, mark) for cell in set(cells)}
+    found = [numbers[cell] for cell in cells]
+    values = np.array(found, dtype=float)
+    return np.where(np.isfinite(values), values, np.nan), np.array(
+        [v is None for v in found], dtype=bool
+    )

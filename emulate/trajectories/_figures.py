@@ -1,0 +1,71 @@
+"""The figures that only a trajectory emulator has."""
+
+from functools import partial
+
+import numpy as np
+
+from emulate.core import MODEL, REFERENCE, Array, Axes, ModelFigure, Seed, as_generator
+from emulate.trajectories._predictions import ProcessPredictions
+from emulate.trajectories.laws._base import draw, law_name
+
+# More dots than these only blacken the picture.
+_LAW_DRAWS, _MAX_SCORES = 4000, 3000
+
+
+def figures(model: ProcessPredictions, scores: Array) -> dict[str, ModelFigure]:
+    """Return the modes, the spectrum and the scores; the report skips them without a mode."""
+    figure = partial(ModelFigure, reported=bool(model.n_modes_))
+    return {
+        "modes": figure("The leading modes", partial(_draw_modes, model), along_input=True),
+        "spectrum": figure("The variance of each mode", partial(_draw_spectrum, model)),
+        "scores": figure(
+            "The training scores against draws of the fitted law",
+            partial(_draw_scores, model, scores),
+        ),
+    }
+
+
+def _draw_modes(
+    model: ProcessPredictions, ax: Axes, x: Array, points: Array, output: int, n_modes: int = 4
+) -> None:
+    values = model.expansion_(points).reshape(len(points), -1, 1 + model.n_modes_)
+    modes = values[:, output, 1:] * np.sqrt(model.eigenvalues_)
+    ax.axhline(0, color="0.7", linewidth=0.6, label="_" if model.n_modes_ else "no modes")
+    for k, mode in enumerate(modes.T[:n_modes]):
+        ax.plot(x, mode, label=f"mode {k + 1}")
+
+
+def _draw_spectrum(model: ProcessPredictions, ax: Axes) -> None:
+    numbers = np.arange(1, model.n_modes_ + 1)
+    ax.plot(numbers, model.eigenvalues_, "o-", color=MODEL, label="eigenvalues")
+    noise = np.ravel(model.noise_variance_)
+    if len(noise) == 1 and noise[0] > 0:
+        ax.axhline(noise[0], color=REFERENCE, linestyle=":", label="noise")
+    ax.set(xlabel="mode", ylabel="variance", xticks=numbers[:: 1 + len(numbers) // 12])
+    ax.set(yscale="log" if model.n_modes_ else "linear", xlim=(0.5, max(1, model.n_modes_) + 0.5))
+    ax.legend(frameon=False, fontsize="small")
+
+
+def _draw_scores(
+    model: ProcessPredictions,
+    scores: Array,
+    ax: Axes,
+    modes: tuple[int, int] = (0, 1),
+    random_state: Seed = 0,
+) -> None:
+    if not model.n_modes_ or (model.n_modes_ > 1 and max(modes) >= model.n_modes_):
+        raise ValueError(f"modes is {modes}, but the emulator has {model.n_modes_} modes.")
+    draws = draw(model.latent_, _LAW_DRAWS, model.n_modes_, as_generator(random_state))
+    scores = scores[:_MAX_SCORES]
+    law = f"fitted law ({law_name(model.latent_)})"
+    if model.n_modes_ == 1:
+        ax.hist(draws[:, 0], 50, density=True, color=MODEL, alpha=0.4, label=law)
+        ax.hist(
+            scores[:, 0], "auto", density=True, histtype="step", color=REFERENCE, label="scores"
+        )
+        ax.set(xlabel="score 1", ylabel="density")
+    else:
+        ax.plot(*draws[:, modes].T, ".", color=MODEL, alpha=0.25, markersize=3, mew=0, label=law)
+        ax.plot(*scores[:, modes].T, ".", color=REFERENCE, markersize=3.5, label="scores")
+        ax.set(xlabel=f"score {modes[0] + 1}", ylabel=f"score {modes[1] + 1}")
+    ax.legend(frameon=False, fontsize="small", markerscale=2)
