@@ -35,8 +35,8 @@ def save(model: object, path: FilePath) -> None:
     if not any(type(model) is kind.cls for kind in KINDS.values()):
         raise TypeError(
             f"save(model, path) cannot save a {type(model).__name__}: the format holds only the "
-            "library's own estimators, expansions and inputs. Anything else can be pickled, for this "
-            "release only."
+            "library's own estimators, expansions and inputs. Anything else can be pickled, "
+            "for this release only."
         )
     if isinstance(model, BaseEstimator):
         check_is_fitted(model)
