@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from emulate.chaos import Expansion, SparsePCE
     from emulate.core import StochasticSurrogate, Surrogate
     from emulate.galerkin import StochasticGalerkin
-    from emulate.inputs import Inputs
+    from emulate.inputs import Categorical, Inputs
     from emulate.io import load, save
     from emulate.running import run_design
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
 __version__ = "0.1.0"
 __all__ = [
+    "Categorical",
     "Expansion",
     "Inputs",
     "SparsePCE",
@@ -33,6 +34,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Categorical": "inputs",
     "Expansion": "chaos",
     "Inputs": "inputs",
     "SparsePCE": "chaos",

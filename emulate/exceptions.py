@@ -10,7 +10,7 @@ class DependentInputsWarning(EmulateWarning):
 
 
 class ExtrapolationWarning(EmulateWarning):
-    """Points lie outside the range of the inputs."""
+    """Points lie outside the range of the inputs, or where no runs hold the fit."""
 
 
 class MissingGroupsWarning(EmulateWarning):
@@ -63,3 +63,15 @@ class SolverError(RuntimeError):
 
 class WeightsWarning(EmulateWarning):
     """A few points carry nearly all the weight of an estimate."""
+
+
+class DesignWarning(EmulateWarning):
+    """The runs do not cover the inputs' law, do not come from it, or cannot show all of the fit."""
+
+
+class OutlierWarning(EmulateWarning):
+    """A few wild outputs drive the fit."""
+
+
+class TrainingRunsWarning(EmulateWarning):
+    """Runs that were given as held out are ones that the model was fitted to."""

@@ -2,28 +2,28 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from emulate.adapters._layers import Layers
-from emulate.adapters._wrappers import Simulated, Wrapped, WrappedStochastic
+from emulate.adapters._wrappers import Simulated, Wrapped, WrappedStochastic, training_runs_of
 from emulate.core import (
     Array,
     Data,
     Estimator,
     Model,
+    SobolIndices,
     StochasticSurrogate,
     Surrogate,
-    as_numbers,
-    by_name,
     by_position,
-    check_finite,
     column_labels,
     column_names,
+    late_import,
 )
-from emulate.inputs import Inputs, InputsLike, in_order_of
+from emulate.inputs import Inputs, InputsLike, in_order_of, places_by_name, taking
 
 
 def as_surrogate(model: Model, inputs: InputsLike = None) -> Surrogate:
@@ -37,8 +37,8 @@ def as_surrogate(model: Model, inputs: InputsLike = None) -> Surrogate:
     model : a surrogate; a ``Pipeline``, search or ``TransformedTargetRegressor`` around one; any
         regressor, which is taken as deterministic; or a simulator with ``sample``
     inputs : Inputs, or anything that makes one, optional
-        The law of the points, for a model that does not know it. A pipeline's defaults to that
-        of its training runs, if its steps can be inverted.
+        The law of the points, by default the model's own. A pipeline's defaults to that of
+        its training runs, if it ends in one of ours and its steps can be inverted.
 
     Returns
     -------
@@ -52,33 +52,56 @@ def as_surrogate(model: Model, inputs: InputsLike = None) -> Surrogate:
     >>> as_surrogate(line, [stats.norm()] * 2).sobol_indices().total.round(2)
     array([0.2, 0.8])
     """
-    return _adapted(model, lambda: None if inputs is None else Inputs(inputs))
-
-
-def _adapted(model: Model, fallback: Callable[[], Inputs | None]) -> Surrogate:
-    """``fallback`` gives the inputs, and is called only if the model does not know its own."""
+    surrogate = surrogate_for(model, lambda: None if inputs is None else Inputs(inputs))
+    if inputs is None or _same_inputs(surrogate.inputs_, Inputs(inputs)):
+        return surrogate
     layers = Layers.of(model)
-    core, columns = layers.core, _fitted_columns(model)
-    _check_kind(core)
-    if not layers.before and not layers.after and isinstance(core, Surrogate):
-        return by_position(core)
-    inputs = None if layers.before else stated_inputs(core)
-    inputs = inputs or fallback() or _inputs_of_training(layers, columns)
+    if _samples_at_points(layers.core) and not isinstance(layers.core, Surrogate):
+        return _wrapped(Layers(surrogate), Inputs(inputs))
+    return _wrapped(layers, Inputs(inputs))
+
+
+def _same_inputs(own: Inputs, given: Inputs) -> bool:
+    places = places_by_name(own, given) or range(len(given))
+    return own.same_law(given if given.copula else Inputs([given.marginals[j] for j in places]))
+
+
+def surrogate_for(model: Model, fallback: Callable[[], Inputs | None]) -> Surrogate:
+    """Adapt a model; ``fallback`` gives the inputs, if the model does not know its own."""
+    layers = Layers.of(model)
+    _check_kind(layers.core)
+    if not layers.before and not layers.after and isinstance(layers.core, Surrogate):
+        return by_position(layers.core)
+    inputs = (None if layers.before else stated_inputs(layers.core)) or fallback()
+    if inputs is None and (runs := training_runs_of(layers)) is not None:
+        inputs = Inputs.from_data(runs[0], layers.columns)
     if inputs is None:
         raise ValueError(
             f"The inputs of this {type(model).__name__} are unknown; pass "
             "emulate.as_surrogate(model, inputs), or give the simulator an .inputs."
         )
-    if isinstance(core, StochasticSurrogate):
-        return WrappedStochastic(layers, inputs, columns)
-    if _samples_at_points(core):
-        return Simulated(core, inputs)
-    return Wrapped(layers, inputs, columns)
+    return _wrapped(layers, inputs)
 
 
-def _fitted_columns(model: object) -> list[str] | None:
-    names = getattr(model, "feature_names_in_", None)
-    return None if names is None else list(names)
+def against_simulator(model: Model, simulator: object) -> tuple[Surrogate, Inputs]:
+    """Return a model as a surrogate, and the simulator's inputs or else the model's."""
+    surrogate = surrogate_for(model, lambda: stated_inputs(simulator))
+    return surrogate, stated_inputs(simulator) or surrogate.inputs_
+
+
+def _wrapped(layers: Layers, inputs: Inputs) -> Surrogate:
+    if isinstance(layers.core, StochasticSurrogate):
+        return WrappedStochastic(layers, inputs)
+    if _samples_at_points(layers.core):
+        return Simulated(layers.core, inputs)
+    return Wrapped(layers, inputs)
+
+
+def sobol_indices_of(model: Any) -> SobolIndices:
+    """Return the indices of a model, or of anything that has them or is them."""
+    if isinstance(model, SobolIndices):
+        return model
+    return (model if hasattr(model, "sobol_indices") else as_surrogate(model)).sobol_indices()
 
 
 def _samples_at_points(model: Any) -> bool:
@@ -109,35 +132,33 @@ def stated_inputs(thing: object) -> Inputs | None:
     return None
 
 
-def _inputs_of_training(layers: Layers, columns: list[str] | None) -> Inputs | None:
-    runs = layers.core.training_runs() if isinstance(layers.core, Surrogate) else None
-    X = None if runs is None else layers.points_outward(runs[0])
-    return None if X is None else Inputs.from_data(X, columns)
-
-
 def with_points(model: Model, X: Data) -> tuple[Surrogate, Array]:
     """Return a model as a surrogate, and the user's points as that takes them."""
-    layers, columns = Layers.of(model), _fitted_columns(model)
+    layers = Layers.of(model)
+    columns = layers.columns
 
     def learnt() -> Inputs:
-        if columns is not None:
-            return Inputs.from_data(by_name("X", X, columns), columns)
-        return Inputs.from_data(X, column_names(X))
+        whole = columns is None or not set(columns) <= set(column_labels(X) or ())
+        table = (
+            X
+            if whole
+            else late_import("pandas").DataFrame({n: cast(Any, X)[n] for n in columns or ()})
+        )
+        return Inputs.from_data(table, column_names(table))
 
-    if layers.before and not _all_numbers(X, columns):
-        # Text or gaps, which only the pipeline's steps can read: the model is judged behind them.
-        inner = Layers(layers.core, (), layers.after)
+    if layers.before and not _is_readable(learnt):
+        # Gaps or free text, which only the pipeline's steps can read: the model is judged behind
+        # them.
         X = layers.inward(X)
         inputs = stated_inputs(layers.core) or Inputs.from_data(X, column_names(X))
-        kind = WrappedStochastic if isinstance(layers.core, StochasticSurrogate) else Wrapped
-        return kind(inner, inputs, _fitted_columns(layers.core)), inputs.as_array(X)
-    surrogate = _adapted(model, learnt)
+        return _wrapped(replace(layers, before=()), inputs), inputs.as_array(X)
+    surrogate = surrogate_for(model, learnt)
     return surrogate, surrogate.inputs_.as_array(X)
 
 
-def _all_numbers(X: Data, columns: list[str] | None) -> bool:
+def _is_readable(read: Callable[[], Inputs]) -> bool:
     try:
-        check_finite("X", as_numbers("X", X) if columns is None else by_name("X", X, columns))
+        read()
     except (TypeError, ValueError):
         return False
     return True
@@ -146,10 +167,9 @@ def _all_numbers(X: Data, columns: list[str] | None) -> bool:
 def as_function(model: Any, inputs: Inputs, argument: str) -> Callable[[Array], Any]:
     """Return a function, or a deterministic model, as a function of points of ``inputs``."""
     if callable(model) and not isinstance(model, Surrogate):
-        own = getattr(model, "inputs", None)
-        return in_order_of(model, own if isinstance(own, Inputs) else None, inputs)
+        return taking(model, inputs)
     try:
-        surrogate = as_surrogate(model, inputs)
+        surrogate = surrogate_for(model, lambda: inputs)
     except TypeError:
         surrogate = None
     if surrogate is None or isinstance(surrogate, StochasticSurrogate):
@@ -158,3 +178,8 @@ def as_function(model: Any, inputs: Inputs, argument: str) -> Callable[[Array], 
             f"SparsePCE or StochasticGalerkin; got {model!r}."
         )
     return in_order_of(surrogate.as_function(), surrogate.inputs_, inputs)
+
+
+def output_names_of(model: object) -> list[str] | None:
+    """Return the names that a model's outputs were given, if it is a model and they were."""
+    return getattr(Layers.of(model).core, "target_names_", None)

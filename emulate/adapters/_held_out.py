@@ -12,9 +12,12 @@ from emulate.core import (
     Model,
     Surrogate,
     check_finite,
+    column_names,
     encode_groups,
     some_outputs,
+    warn,
 )
+from emulate.exceptions import EmulateWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class HeldOut:
     X : (n_runs, n_inputs)
     y : (n_runs, len(outputs))
     codes : (n_runs,), the number of each run's trajectory; None if no groups were given
+    labels : those of the trajectories, by number
     outputs : which of the model's flattened outputs ``y`` holds; a table may name only some
     """
 
@@ -34,10 +38,17 @@ class HeldOut:
     y: Array
     codes: Array | None
     outputs: list[int]
+    labels: Array | None = None
 
     @classmethod
     def of(cls, model: Model, X: Data, y: Data, groups: Labels | None = None) -> "HeldOut":
         surrogate, X = with_points(model, X)
+        if surrogate.target_names_ is None and len(names := column_names(y) or ()) > 1:
+            warn(
+                f"The model does not know the names of its outputs, so the columns {names} are "
+                "matched by position. Pass an array to say that this is their order.",
+                EmulateWarning,
+            )
         y, outputs = some_outputs("y", y, surrogate.target_names_)
         shape = surrogate.output_shape_
         outputs = list(range(int(np.prod(shape)))) if outputs is None else outputs
@@ -46,8 +57,8 @@ class HeldOut:
         if y.shape[:1] != (len(X),) or y[0].size != len(outputs):
             raise ValueError(f"y must have shape {(len(X), *shape)}; got {y.shape}.")
         check_finite("y", y, X)
-        codes = None if groups is None else encode_groups(groups, len(X))[0]
-        return cls(surrogate, X, y.reshape(len(X), -1), codes, outputs)
+        codes, labels = (None, None) if groups is None else encode_groups(groups, len(X))
+        return cls(surrogate, X, y.reshape(len(X), -1), codes, outputs, labels)
 
     @property
     def trajectories(self) -> Array:

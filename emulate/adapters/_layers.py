@@ -1,5 +1,6 @@
 """scikit-learn's meta-estimators, taken apart."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,12 +49,34 @@ class Layers:
         return X
 
     def points_outward(self, X: Any) -> Any:
-        """Invert ``inward``; None if a step has no inverse."""
-        for step in reversed(self.before):
-            if not hasattr(step, "inverse_transform"):
+        """Invert ``inward``; None if a step has no inverse, loses something, or only claims one."""
+        outer = X
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the names that these arrays lack
+            try:
+                for step in reversed(self.before):
+                    outer = step.inverse_transform(outer)
+                again = as_numbers("X", self.inward(outer))
+            except (AttributeError, ValueError, TypeError):
                 return None
-            X = step.inverse_transform(X)
-        return X
+        whole = np.shape(outer) == np.shape(X) == again.shape
+        return (
+            as_numbers("X", outer)
+            if whole and np.allclose(again, X, atol=1e-9 * np.abs(X).max())
+            else None
+        )
+
+    def outputs_inward(self, y: Array) -> Array:
+        """Return the user's outputs as the core was fitted to them."""
+        for step in self.after:
+            y = as_numbers("y", step.transform(y.reshape(len(y), -1))).reshape(y.shape)
+        return y
+
+    @property
+    def columns(self) -> list[str] | None:
+        """The names of the columns that the outermost step was fitted to, if they had any."""
+        names = getattr((*self.before, self.core)[0], "feature_names_in_", None)
+        return None if names is None else list(names)
 
     def outputs_outward(self, y: Array) -> Array:
         """Return the core's outputs, shape (n, ...), in the user's units."""

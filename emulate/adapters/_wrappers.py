@@ -19,49 +19,85 @@ from emulate.core import (
     Seed,
     StochasticSurrogate,
     Surrogate,
-    as_generator,
     as_numbers,
     by_position,
-    draw_seed,
     late_import,
 )
 from emulate.inputs import Inputs
 
 
 class Simulated(StochasticSurrogate):
-    """A simulator with ``sample``, standing where a model could."""
+    """A simulator, or a model without the contract, that has ``sample``."""
 
     joint_draws = True
 
     def __init__(self, simulator: Sampler, inputs: Inputs) -> None:
         self._simulator = simulator
         vars(self)["inputs_"] = inputs
+        for method in ("predict_quantiles", "covariance", "sobol_indices"):
+            if hasattr(simulator, method):  # what it knows is better than what is sampled
+                vars(self)[method] = getattr(simulator, method)
 
     def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
-        if isinstance(random_state, np.random.Generator | np.random.RandomState):
-            random_state = draw_seed(as_generator(random_state))  # an int suits every simulator
-        draws = self._simulator.sample(self._points(X), n_samples, random_state)
+        draws = self._simulator.sample(
+            self.inputs_.labelled(self._points(X)), n_samples, random_state
+        )
         return as_numbers("The sample of trajectories", draws)
+
+    def predict(self, X: Data, return_std: bool = False) -> Any:
+        own = getattr(self._simulator, "predict", None)
+        mean = super().predict(X) if own is None else as_numbers("The mean", own(self._points(X)))
+        return (mean, self.predict_std(X)) if return_std else mean
+
+
+def training_runs_of(layers: Layers) -> tuple[Array, Array, Array | None] | None:
+    """Return the core's training runs in the user's units, if they can be recovered."""
+    runs = layers.core.training_runs() if isinstance(layers.core, Surrogate) else None
+    X = None if runs is None else layers.points_outward(runs[0])
+    return None if X is None or runs is None else (X, layers.outputs_outward(runs[1]), runs[2])
 
 
 class _Wrapper(Surrogate):
     """A model with transformers around it, in the units that the user gave."""
 
-    def __init__(self, layers: Layers, inputs: Inputs, columns: list[str] | None) -> None:
-        """``columns`` are the names that the outermost layer was fitted with, if any."""
-        self._layers, self._columns = layers, columns
+    def __init__(self, layers: Layers, inputs: Inputs) -> None:
+        self._layers, self._columns = layers, layers.columns
+        own = getattr(layers.core, "inputs_", None)
+        if self._columns is None and not layers.before and own is not None and own.named:
+            self._columns = own.names
         vars(self)["inputs_"] = inputs
         self.target_names_ = getattr(layers.core, "target_names_", None)
+        self.warnings_ = getattr(layers.core, "warnings_", ())
+        fitted = set(self._columns or ())
+        if inputs.named and fitted & set(inputs.names) and not fitted <= set(inputs.names):
+            raise ValueError(
+                f"The model was fitted to the columns {self._columns}, but the inputs are "
+                f"{inputs.names}; give a law for each of those columns."
+            )
 
     def _inward(self, X: Data) -> Any:
         X = self._points(X)
         if self._columns is None:
-            return self._layers.inward(X)
-        named = set(self._columns) == set(self.inputs_.names)
-        table = late_import("pandas").DataFrame(
-            X, columns=self.inputs_.names if named else self._columns
+            return self._layers.inward(self.inputs_.labelled(X))
+        named = set(self._columns) <= set(self.inputs_.names)
+        table = (
+            self.inputs_.to_frame(X) if self.inputs_.codings else late_import("pandas").DataFrame(X)
         )
+        table.columns = self.inputs_.names if named else self._columns
         return self._layers.inward(table[self._columns])
+
+    def training_runs(self) -> tuple[Array, Array, Array | None] | None:
+        runs = training_runs_of(self._layers)
+        if runs is None or self._columns is None or set(self._columns) != set(self.inputs_.names):
+            return runs if runs is None or runs[0].shape[1] == len(self.inputs_) else None
+        return runs[0][:, [self._columns.index(name) for name in self.inputs_.names]], *runs[1:]
+
+    def refit(self, X: Array, y: Array, groups: Array | None) -> Self:
+        """The transformers stay as they were fitted."""
+        core = self._layers.core
+        points = core.inputs_.as_array(self._inward(X))
+        fresh = core.refit(points, self._layers.outputs_inward(y), groups)
+        return type(self)(replace(self._layers, core=fresh), self.inputs_)
 
     def summary_lines(self) -> dict[str, str]:
         core = self._layers.core
@@ -87,9 +123,10 @@ class WrappedStochastic(_Wrapper, StochasticSurrogate):
     that only draws show. Without one, the model's own answers stand.
     """
 
-    def __init__(self, layers: Layers, inputs: Inputs, columns: list[str] | None) -> None:
-        super().__init__(layers, inputs, columns)
+    def __init__(self, layers: Layers, inputs: Inputs) -> None:
+        super().__init__(layers, inputs)
         self._core: StochasticSurrogate = by_position(layers.core)
+        vars(self)["n_trajectories_"] = self._core.n_trajectories_
         self.joint_draws, self.group_name_ = self._core.joint_draws, self._core.group_name_
 
     def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
@@ -112,7 +149,7 @@ class WrappedStochastic(_Wrapper, StochasticSurrogate):
 
     def without_noise(self) -> Self:
         layers = replace(self._layers, core=self._core.without_noise())
-        return type(self)(layers, self.inputs_, self._columns)
+        return type(self)(layers, self.inputs_)
 
     def moment_errors(self, random_state: Seed = 0) -> Array:
         errors = self._core.moment_errors(random_state)
@@ -143,6 +180,5 @@ class WrappedStochastic(_Wrapper, StochasticSurrogate):
         }
 
     def describe(self) -> Description:
-        if self._layers.after:
-            return super().describe()
-        return self._core.describe()
+        own = self._layers.after or not self._layers.before  # other units, or another law
+        return super().describe() if own else self._core.describe()

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulate.chaos._family import Family
+from emulate.chaos._range import admit
+from emulate.chaos._reach import Reach
 from emulate.chaos._space import Space, to_factors
 from emulate.core import Array, Data, blocks
 from emulate.inputs import Inputs, InputsLike
@@ -34,6 +36,7 @@ class Basis:
 
     indices: Array
     space: Space
+    reaches: tuple[Reach, ...] = ()  # of the fit that made it, by which points are checked
 
     def __init__(
         self, inputs: InputsLike, indices: ArrayLike, families: Mapping[str, Family] | None = None
@@ -70,6 +73,11 @@ class Basis:
         """The law under which the terms are orthonormal."""
         return self.space.inputs
 
+    @property
+    def degree(self) -> int:
+        """The highest total degree; a category counts as 1."""
+        return int(self.space.orders(self.indices).sum(axis=1).max())
+
     @cached_property
     def factors(self) -> Array:
         return to_factors(self.indices, self.space.degrees)
@@ -78,8 +86,7 @@ class Basis:
         return len(self.indices)
 
     def __repr__(self) -> str:
-        degree = self.indices.sum(axis=1).max()
-        return f"Basis({len(self)} terms in {len(self.inputs)} inputs, degree {degree})"
+        return f"Basis({len(self)} terms in {len(self.inputs)} inputs, degree {self.degree})"
 
     def __call__(self, X: Data) -> Array:
         """Return the design matrix, shape (n_points, n_terms)."""
@@ -87,20 +94,21 @@ class Basis:
 
     def standardize(self, X: Data) -> Array:
         """Return the independent standard variables t(x) in which the terms are written."""
-        return self.space.standardize(self.space.admit(self.inputs.as_array(X)))
+        return self.space.standardize(admit(self.space, self.inputs.as_array(X), self.reaches))
 
 
-def basis_of(space: Space, indices: Array) -> Basis:
+def basis_of(space: Space, indices: Array, reaches: tuple[Reach, ...] = ()) -> Basis:
     """Return the basis of some terms of a space that is already built."""
     basis = Basis.__new__(Basis)
     basis.indices = indices.astype(np.int16)
     basis.space = space.truncated(indices.max(axis=0).tolist())
+    basis.reaches = reaches
     return basis
 
 
 def gradients(basis: Basis, X: Array, weights: Array) -> Array:
     """Return the gradient of the terms times ``weights``, shape (n_points, n_inputs, n_columns)."""
-    space, independent = basis.space, basis.space.admit(X)
+    space, independent = basis.space, admit(basis.space, X, basis.reaches)
     gradient = np.zeros((len(X), X.shape[1], weights.shape[1]))
     for rows in blocks(len(X), len(basis) + X.shape[1] ** 2):
         points = space.standardize(independent[rows])

@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from emulate.chaos import _kernels as kernels
-from emulate.chaos._index_sets import count_indices, index_set, within
+from emulate.chaos._design import Design
+from emulate.chaos._index_sets import count_indices, index_set, widened, within
 from emulate.chaos._lars import normalize_rows
 from emulate.chaos._space import Space, to_factors
-from emulate.core import Array
+from emulate.core import Array, blocks
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Ladder:
     q_norms: tuple[float, ...]
     max_interaction: int
     max_terms: int
+    widths: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +52,28 @@ def rung(ladder: Ladder, degree: int) -> Rung:
     below = rung(ladder, degree - 1) if degree > ladder.min_degree else _GROUND
     factors, powers, reached = below.factors, below.powers, below.reached
     caps, order, limit = ladder.caps, ladder.max_interaction, ladder.max_terms
-    power_of_row = np.concatenate([[0], *(np.arange(1, cap + 1) for cap in caps)]).astype(np.int16)
+    widths = ladder.widths or (1,) * len(caps)
+    rows = [
+        np.repeat(np.arange(1, cap + 1), width) for cap, width in zip(caps, widths, strict=True)
+    ]
+    power_of_row, sizes = np.concatenate([[0], *rows]).astype(np.int16), tuple(map(len, rows))
     sets, capped, last_size = [], False, 1
     for q_norm in ladder.q_norms:
-        size = count_indices(caps, degree, q_norm, order, limit)
-        seen = count_indices(caps, degree - 1, q_norm, order, limit) if below.reached else 1
+        size = count_indices(caps, degree, q_norm, order, limit, ladder.widths)
+        seen = (
+            count_indices(caps, degree - 1, q_norm, order, limit, ladder.widths)
+            if below.reached
+            else 1
+        )
         if size > limit:
             capped = True
             break
         if size in (last_size, seen):
             continue
         last_size = size
-        new = to_factors(index_set(len(caps), degree, q_norm, order, caps)[1:], caps)
+        new = to_factors(
+            widened(index_set(len(caps), degree, q_norm, order, caps)[1:], ladder.widths), sizes
+        )
         for earlier in reached:
             new = new[~within(power_of_row[new], *earlier)]
         factors, powers = _stack(factors, new), _stack(powers, power_of_row[new])
@@ -73,10 +85,10 @@ def rung(ladder: Ladder, degree: int) -> Rung:
 class CandidateMatrix:
     """The normalised values of a ladder's terms at one design, each computed once."""
 
-    def __init__(self, space: Space, points: Array) -> None:
-        self._arguments = space.kernel_arguments(points)
-        self._filled = 0
-        self.terms = np.empty((0, len(points)))
+    def __init__(self, space: Space, design: Design) -> None:
+        self._space, self._design = space, design
+        self._arguments, self._filled = space.kernel_arguments(design.points), 0
+        self.terms = np.empty((0, len(design)))
         self.means, self.norms = np.empty(0), np.empty(0)
 
     def extend(self, factors: Array) -> None:
@@ -91,6 +103,10 @@ class CandidateMatrix:
             self.terms[:start] = old[:start]
             self.means, self.norms = (np.resize(v, capacity) for v in (self.means, self.norms))
         fresh = self.terms[start:stop]
-        kernels.evaluate_terms(*self._arguments, factors[start:], fresh)
-        normalize_rows(fresh, self.means[start:stop], self.norms[start:stop])
+        if self._design.merged or not self._design.even:
+            for rows in blocks(len(fresh), len(self._design.points)):
+                fresh[rows] = self._design.terms(self._space, factors[start:][rows])
+        else:
+            kernels.evaluate_terms(*self._arguments, factors[start:], fresh)
+        normalize_rows(fresh, self._design.roots, self.means[start:stop], self.norms[start:stop])
         self._filled = stop

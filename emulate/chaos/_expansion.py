@@ -7,12 +7,14 @@ import numpy as np
 
 from emulate.chaos._basis import Basis, gradients
 from emulate.chaos._monomials import to_chaospy
+from emulate.chaos._range import admit
 from emulate.core import (
     Array,
     Data,
     Seed,
     SobolIndices,
     TermShares,
+    as_numbers,
     variance_shares,
     warn_about_indices,
     warn_if_dependent,
@@ -45,7 +47,7 @@ class Expansion:
     def __post_init__(self) -> None:
         if not isinstance(self.basis, Basis):
             raise TypeError(f"basis must be an emulate.chaos.Basis; got {self.basis!r}.")
-        coefficients = np.asarray(self.coefficients, dtype=float, order="C")
+        coefficients = np.asarray(as_numbers("coefficients", self.coefficients), order="C")
         if coefficients.shape[:1] != (len(self.basis),):
             raise ValueError(
                 f"coefficients must have a row for each of the {len(self.basis)} terms; "
@@ -134,5 +136,7 @@ def coefficient_columns(expansion: Expansion) -> Array:
 def evaluate_checked(expansion: Expansion, X: Array) -> Array:
     """Evaluate at a finite float array with a column per input."""
     basis, weights = expansion.basis, coefficient_columns(expansion)
-    values = basis.space.combine(basis.space.admit(X), basis.factors, weights, standard=False)
+    values = basis.space.combine(
+        admit(basis.space, X, basis.reaches), basis.factors, weights, standard=False
+    )
     return values.reshape(len(X), *expansion.shape)

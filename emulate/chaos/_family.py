@@ -32,6 +32,11 @@ class Family(ABC):
         """Return the derivatives of ``values`` in t."""
 
     @property
+    def ordered(self) -> bool:
+        """Whether later functions are finer. If not, as for categories, all have degree 1."""
+        return True
+
+    @property
     def slope(self) -> float | None:
         """dt/dx if it is constant; otherwise None, and ``standardize`` is differenced."""
         return None
@@ -40,6 +45,10 @@ class Family(ABC):
     def in_normal_score(self) -> bool:
         """Whether t is the input's normal score, which does not exist outside the law's range."""
         return False
+
+    def extended(self, degree: int) -> "Family":
+        """Return the family with further functions, which need not be orthonormal, if it can."""
+        return self
 
     def recurrence(self, degree: int) -> Array | None:
         """Return the steps of a three-term recurrence, which compiled code runs faster, or None.

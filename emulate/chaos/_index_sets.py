@@ -68,16 +68,26 @@ def within(degrees: Array, degree: int, q_norm: float) -> Array:
 
 
 @lru_cache(maxsize=1024)
-def count_indices(caps: tuple[int, ...], degree: int, q_norm: float, order: int, limit: int) -> int:
-    """Return the size of an index set, or some number above ``limit`` once that is passed."""
+def count_indices(
+    caps: tuple[int, ...],
+    degree: int,
+    q_norm: float,
+    order: int,
+    limit: int,
+    widths: tuple[int, ...] | None = None,
+) -> int:
+    """Return the size of an index set, or some number above ``limit`` once that is passed.
+
+    With ``widths`` it is the size after ``widened``.
+    """
     budget = degree**q_norm + _SLACK
     states = Counter({(0.0, 0): 1})  # (norm spent, inputs involved) -> number of indices
-    for cap in caps:
+    for cap, width in zip(caps, widths or [1] * len(caps), strict=True):
         for (spent, involved), number in list(states.items()):
             for power in range(1, min(cap, degree) + 1 if involved < order else 0):
                 if spent + power**q_norm > budget:
                     break
-                states[round(spent + power**q_norm, 12), involved + 1] += number
+                states[round(spent + power**q_norm, 12), involved + 1] += number * width
         if states.total() > limit:
             break
     return states.total()
@@ -102,6 +112,18 @@ def _generate(caps: tuple[int, ...], degree: int, q_norm: float, order: int) -> 
         children[:] = indices[parents]
         children[:, column] = powers
     return sort_indices(indices)
+
+
+def widened(indices: Array, widths: tuple[int, ...] | None) -> Array:
+    """Repeat each term that involves an input of width w, with the numbers 1 to w in that input."""
+    for column, width in enumerate(widths or ()):
+        if width > 1:
+            counts = np.where(indices[:, column] > 0, width, 1)
+            indices = np.repeat(indices, counts, axis=0)
+            indices[:, column] += np.arange(len(indices)) - np.repeat(
+                np.cumsum(counts) - counts, counts
+            )
+    return indices
 
 
 def index_order(indices: Array) -> Array:

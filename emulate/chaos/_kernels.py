@@ -96,16 +96,16 @@ def evaluate_sum(
 
 
 @compiled
-def column_ranges(points: Array) -> Array:
-    """Return the least and the greatest value of each column, shape (2, n_columns)."""
-    ranges = np.empty((2, points.shape[1]))
+def extreme_rows(points: Array) -> Array:
+    """Return the rows with each column's least and greatest value, shape (2, n_columns)."""
+    ranges, rows = np.empty((2, points.shape[1])), np.zeros((2, points.shape[1]), np.int64)
     for j in range(points.shape[1]):
         ranges[0, j], ranges[1, j] = np.inf, -np.inf
     for i in range(len(points)):
         for j in range(points.shape[1]):
             value = points[i, j]
             if value < ranges[0, j]:
-                ranges[0, j] = value
+                ranges[0, j], rows[0, j] = value, i
             if value > ranges[1, j]:
-                ranges[1, j] = value
-    return ranges
+                ranges[1, j], rows[1, j] = value, i
+    return rows

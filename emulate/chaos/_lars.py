@@ -12,6 +12,8 @@ from emulate.core import Array, compiled
 
 EXACT = 1e-26  # a relative error that is rounding only
 _COLLINEAR = 1e-7  # the least new part of a unit column
+PATH_PATIENCE = 20  # steps; the error is ragged along the path, and often falls again
+LEAST_SLACK = 1e-7  # a point whose leverage is nearer to 1 than this is interpolated
 
 
 @compiled
@@ -41,17 +43,20 @@ def _products(matrix: Array, rows: Array, count: int, vector: Array, out: Array)
 
 
 @compiled
-def normalize_rows(terms: Array, means: Array, norms: Array) -> None:
-    """Centre each row and scale it to length 1; a constant row becomes 0, with norm 0."""
+def normalize_rows(terms: Array, roots: Array, means: Array, norms: Array) -> None:
+    """Centre each row and scale it to length 1; a constant row becomes 0, with norm 0.
+
+    The rows are already times ``roots``, the roots of weights with mean 1.
+    """
     size = terms.shape[1]
     for j in range(len(terms)):
         row = terms[j]
         total = 0.0
         for i in range(size):
-            total += row[i]
+            total += row[i] * roots[i]
         mean = total / size
         for i in range(size):
-            row[i] -= mean
+            row[i] -= mean * roots[i]
         norm = np.sqrt(_dot(row, row))
         varies = norm > 1e-10 * np.sqrt(size) * max(abs(mean), 1e-3)
         factor = 1 / norm if varies else 0.0
@@ -99,11 +104,18 @@ def _next_entry(correlation: Array, slope: Array, free: Array, level: float) -> 
 
 @compiled
 def lars_path(
-    terms: Array, means: Array, norms: Array, rows: Array, y: Array, max_steps: int, patience: int
+    terms: Array,
+    means: Array,
+    norms: Array,
+    rows: Array,
+    y: Array,
+    roots: Array,
+    max_steps: int,
+    patience: int,
 ) -> tuple[Array, Array, Array]:
     """Follow the path for the candidates ``terms[rows]``, as left by ``normalize_rows``.
 
-    ``y`` has mean 0 and variance 1, and the constant term is always included. The path ends
+    ``y`` is centred and times ``roots``, and the constant term is always included. The path ends
     when the error has not fallen for ``patience`` steps, plus half as many as led to the best.
 
     Returns
@@ -125,12 +137,14 @@ def lars_path(
     correlation, slope = np.empty(count), np.empty(count)
     free = np.empty(count, dtype=np.bool_)
     residual, slack = np.empty(size), np.empty(size)  # slack is 1 - leverage
+    left_out = np.empty(size)
     for k in range(max_steps + 1):
         every[k] = k
     for i in range(size):
-        residual[i], slack[i] = y[i], 1 - 1 / size
+        residual[i], slack[i] = y[i], 1 - roots[i] ** 2 / size
+        left_out[i] = y[i] / slack[i]
     trace = 1 / size
-    errors[0] = _dot(y, y) / size * (size / (size - 1)) ** 3 * (1 + trace)
+    errors[0] = _dot(left_out, left_out) / (size - 1) * (1 + trace)
 
     _products(terms, rows, count, y, correlation)
     entering, level = -1, 0.0
@@ -167,7 +181,9 @@ def lars_path(
             for i in range(size):
                 residual[i] -= along * new[i]
                 slack[i] -= new[i] * new[i]
-                press += (residual[i] / max(slack[i], 1e-7)) ** 2
+                # An interpolated point keeps the error that it had while it was still predicted.
+                left_out[i] = residual[i] / slack[i] if slack[i] > LEAST_SLACK else left_out[i]
+                press += left_out[i] ** 2
             errors[active + 1] = press / (size - active - 2) * (1 + trace)
 
             # The equiangular vector is Q d with R^T d = signs, so d only gains an entry.

@@ -1,7 +1,7 @@
 """The orthonormal polynomials of one input: a map to a standard variable and a recurrence."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from emulate.inputs import Atoms, Marginal, Named
 MAX_DEGREE = 200  # Hermite and Laguerre values come near overflow not far beyond
 _EDGE_SCORE = 8.3  # the normal score of the last probability below 1 in double precision
 _MAX_SWING = 4.0  # in variance: between two values a fit may be twice as uncertain as at them
+_DECADES = 10.0  # over a smaller ratio, a few polynomials follow a logarithm well enough
+_LEAST_VALUES = 5  # fewer show no crowding
 _UNEVEN = 0.06  # a normal sample has 0.045
 
 
@@ -20,8 +22,8 @@ _UNEVEN = 0.06  # a normal sample has 0.045
 class Polynomials(Family):
     """Polynomials in a standardised variable t, orthonormal under the law of one input x.
 
-    ``mapping`` is "affine" for t = (x - shift) / scale, "normal" for the normal score of x, or
-    "stretched" for the affine map applied to ``_stretch(x, *stretch)``.
+    ``mapping`` is "affine" for t = (x - shift) / scale, "normal" for the normal score of x, and
+    "stretched" or "log" for the affine map applied to ``_stretch`` or ``_log`` of (x, *stretch).
     """
 
     mapping: str
@@ -42,6 +44,8 @@ class Polynomials(Family):
             return np.nan_to_num(law.to_normal(x), posinf=_EDGE_SCORE, neginf=-_EDGE_SCORE)
         if self.mapping == "stretched":
             x = _stretch(x, *self.stretch)
+        elif self.mapping == "log":
+            x = _log(x, *self.stretch)
         return (x - self.shift) / self.scale
 
     def values(self, t: Array, degree: int) -> Array:
@@ -58,6 +62,15 @@ class Polynomials(Family):
     def in_normal_score(self) -> bool:
         return self.mapping == "normal"
 
+    def extended(self, degree: int) -> "Polynomials":
+        """Repeat the last step. Past a discrete law's last, the polynomials are 0 on it."""
+        more = degree - self.degree
+        if more <= 0:
+            return self
+        alpha = np.concatenate([self.alpha, [self.alpha[-1]] * more])
+        beta = np.concatenate([self.beta, [self.beta[-1] or 1.0] * more])
+        return replace(self, alpha=alpha, beta=beta)
+
     def recurrence(self, degree: int) -> Array:
         alpha, beta = self.alpha[: degree + 1], self.beta[: degree + 1]
         return np.column_stack([alpha[:-1], beta[:-1], 1 / beta[1:]])
@@ -70,6 +83,11 @@ def _stretch(x: Array, origin: float, width: float, far_end: float) -> Array:
     """
     share = np.arcsinh((x - origin) / width) / np.arcsinh((far_end - origin) / width)
     return np.tanh(2 * share - 1)
+
+
+def _log(x: Array, least: float) -> Array:
+    """Return log |x| to the last digit on a law's range, up to a constant, and go on through 0."""
+    return np.arcsinh(x / (1e-8 * least))
 
 
 def auto_degree(n_inputs: int) -> int:
@@ -111,20 +129,46 @@ def _numerical(law: Marginal, degree: int) -> Polynomials:
     return Polynomials("affine", shift, scale, *recurrence)
 
 
+def _unevenness(values: Array, weights: Array) -> float:
+    """Return the share of sorted values' variance that no straight line in their rank explains."""
+    covariance = np.cov(values, np.cumsum(weights) - weights / 2, aweights=weights)
+    return float(1 - covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1]))
+
+
+def logarithmic_polynomials(law: Marginal, degree: int) -> Polynomials | None:
+    """Return a family in log |x|, if a law spans decades over which it spreads more evenly.
+
+    A given law that reaches down to 0, or has a tail, gets its normal score instead.
+    """
+    low, high = sorted(np.abs(law.support()))
+    one_sign = law.support()[0] >= 0 or law.support()[1] <= 0
+    if (
+        not one_sign
+        or not high > _DECADES * low
+        or (isinstance(law, Named) and law.family == "uniform")
+    ):
+        return None
+    nodes, weights = law.quadrature()
+    if len(nodes) < _LEAST_VALUES or _unevenness(nodes, weights) < _UNEVEN:
+        return None
+    if not (low > 0 and np.isfinite(high)):
+        already = law.discrete or polynomials_for(law, degree).in_normal_score
+        return None if already else Polynomials("normal", 0.0, 1.0, *recurrences.hermite(degree))
+    logs = _log(nodes, low)
+    if 2 * _unevenness(logs, weights) > _unevenness(nodes, weights):
+        return None
+    return replace(_numerical(Atoms(logs, weights), degree), mapping="log", stretch=(float(low),))
+
+
 def stretched_polynomials(law: Marginal, degree: int) -> Polynomials | None:
     """Return a family on a logarithm-like scale, if a learnt law's values crowd at one end.
 
     People measure often where a curve changes fast, so the scale that spreads the values most
     evenly is likely to suit the curve too.
     """
-    if not (isinstance(law, Atoms) and law.learnt) or len(law.values) < 5:
+    if not (isinstance(law, Atoms) and law.learnt) or len(law.values) < _LEAST_VALUES:
         return None
-    ranks = np.cumsum(law.weights) - law.weights / 2
-
-    def unevenness(values: Array) -> float:
-        covariance = np.cov(values, ranks, aweights=law.weights)
-        return float(1 - covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1]))
-
+    unevenness = partial(_unevenness, weights=law.weights)
     widths = np.ptp(law.values) * np.geomspace(1e-3, 0.3, 12)
     maps = [(origin, float(width)) for origin in law.support() for width in widths]
     scores = [unevenness(np.arcsinh((law.values - origin) / width)) for origin, width in maps]

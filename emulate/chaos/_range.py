@@ -1,64 +1,95 @@
-"""Points that the inputs' law rules out."""
+"""The check of the points at which a basis is evaluated."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from emulate.chaos import _kernels as kernels
-from emulate.chaos._family import Family
-from emulate.core import Array, warn
+from emulate.chaos._reach import Reach, reach_fault
+from emulate.chaos._space import Space
+from emulate.core import Array, blocks, warn
 from emulate.exceptions import ExtrapolationWarning
-from emulate.inputs import Inputs
+from emulate.inputs import Inputs, Marginal
 
 _ROUNDING_MARGIN = 1e-3  # of a stated range: 3.1416 is not outside [-pi, pi]
 _FAR_SCORE = 6.3  # vines clip probabilities at 1e-10, a normal score of 6.36
-_LEARNT_MARGIN = 0.5  # of a learnt range: new points often fall a little outside the old ones
+# Of a learnt range. Even an exact fit is doubted beyond it; nearer points are judged by its reach.
+_LEARNT_MARGIN = 0.5
 
 
-def check_range(inputs: Inputs, families: Sequence[Family], X: Array) -> None:
-    """Warn of points outside the inputs' range; refuse those where the basis is undefined."""
-    least, greatest = kernels.column_ranges(np.ascontiguousarray(X))
-    for j, (law, family) in enumerate(zip(inputs.marginals, families, strict=True)):
-        low, high = law.support()
-        if low <= least[j] and greatest[j] <= high:
-            if family.in_normal_score and inputs.copula is None and len(X):
-                _check_tails(inputs, j, np.array([least[j], greatest[j]]))
-            continue
-        share = _LEARNT_MARGIN if law.empirical else _ROUNDING_MARGIN
-        margin = share * (high - low) if np.isfinite(high - low) else 0.0
-        outside = np.flatnonzero((X[:, j] < low - margin) | (X[:, j] > high + margin))
-        if not outside.size:
-            continue
-        found = (
-            f"{outside.size} of {len(X)} points have {inputs.names[j]!r} outside its "
-            f"range [{low:.6g}, {high:.6g}]; the first is {X[outside[0], j]:.6g}."
-        )
-        if family.in_normal_score or inputs.copula is not None:
-            raise ValueError(f"{found} The basis is undefined there; check the inputs' laws.")
-        warn(f"{found} Polynomials are unreliable there.", ExtrapolationWarning)
+def is_switch(law: Marginal) -> bool:
+    """Tell whether a learnt input is on or off, so that nothing lies between its values."""
+    return law.empirical and law.support() == (0, 1) and len(law.quadrature()[0]) == 2
 
 
-def _check_tails(inputs: Inputs, j: int, extremes: Array) -> None:
-    far = extremes[np.abs(inputs.marginals[j].to_normal(extremes)) > _FAR_SCORE]
-    if far.size:
-        warn(
-            f"{inputs.names[j]!r} = {far[0]:.6g} is at the very end of its law, where "
-            "polynomials in its normal score are unreliable. If such values matter, give it "
-            "a bounded law.",
-            ExtrapolationWarning,
-        )
+def admit(space: Space, X: Array, reaches: Sequence[Reach] = ()) -> Array:
+    """Warn of points that the law rules out or no runs hold; return the independent points."""
+    inputs = space.inputs
+    if not len(X):
+        return X
+    extremes = kernels.extreme_rows(np.ascontiguousarray(X))
+    least, greatest = np.take_along_axis(X, extremes, axis=0).tolist()
+    faults = [_range_fault(space, j, X, least[j], greatest[j]) for j in range(len(inputs))]
+    independent = X
+    if inputs.copula is not None:
+        independent = np.empty(X.shape)
+        for rows in blocks(len(X), X.shape[1]):
+            independent[rows] = inputs.decouple(X[rows])
+        faults.append(_dependence_fault(inputs, X, independent))
+    if reaches and not any(faults):
+        faults.append(reach_fault(reaches, X, independent, extremes.ravel()))
+    for fault in filter(None, faults):
+        warn(fault, ExtrapolationWarning)
+    return independent
 
 
-def check_dependence(inputs: Inputs, X: Array, independent: Array) -> None:
-    """Warn of combinations that the copula all but rules out."""
+def _range_fault(space: Space, j: int, X: Array, least: float, greatest: float) -> str | None:
+    """Say what is wrong with one column; refuse values where the basis is undefined."""
+    inputs, in_normal_score = space.inputs, space.families[j].in_normal_score
+    law, name, column = inputs.marginals[j], inputs.names[j], X[:, j]
+    low, high = law.support()
+    if low <= least and greatest <= high:
+        if in_normal_score and inputs.copula is None:
+            return _tail_fault(law, name, np.array([least, greatest]))
+        if is_switch(law) and (between := column[(column > 0) & (column < 1)]).size:
+            return f"{name!r} was run only at 0 and 1, which say nothing of {between[0]:.6g}."
+        return None
+    share = _LEARNT_MARGIN if law.empirical else _ROUNDING_MARGIN
+    margin = share * (high - low) if np.isfinite(high - low) else 0.0
+    outside = column[(column < low - margin) | (column > high + margin)]
+    if not outside.size:
+        return None
+    found = (
+        f"{outside.size} of {len(X)} points have {name!r} {'far ' if law.empirical else ''}outside "
+        f"its range [{low:.6g}, {high:.6g}]"
+    )
+    if law.empirical:
+        found += f", beyond [{low - margin:.6g}, {high + margin:.6g}]"
+    found += f"; the first is {outside[0]:.6g}."
+    if in_normal_score or inputs.copula is not None:
+        raise ValueError(f"{found} The basis is undefined there; check the inputs' laws.")
+    return f"{found} Polynomials are unreliable there."
+
+
+def _tail_fault(law: Marginal, name: str, extremes: Array) -> str | None:
+    far = extremes[np.abs(law.to_normal(extremes)) > _FAR_SCORE]
+    if not far.size:
+        return None
+    return (
+        f"{name!r} = {far[0]:.6g} is at the very end of its law, where polynomials in its normal "
+        "score are unreliable. If such values matter, give it a bounded law."
+    )
+
+
+def _dependence_fault(inputs: Inputs, X: Array, independent: Array) -> str | None:
     ruled_out = np.zeros(len(X), dtype=bool)
     for law, column in zip(inputs.marginals, independent.T, strict=True):
         low, high = law.from_normal(np.array([-_FAR_SCORE, _FAR_SCORE]))
         ruled_out |= (column < low) | (column > high)
     far = np.flatnonzero(ruled_out)
-    if far.size:
-        warn(
-            f"{far.size} of {len(X)} points are all but impossible under the inputs' copula, "
-            f"so their values are unreliable; the first is {X[far[0]].tolist()}.",
-            ExtrapolationWarning,
-        )
+    if not far.size:
+        return None
+    return (
+        f"{far.size} of {len(X)} points are all but impossible under the inputs' copula, "
+        f"so their values are unreliable; the first is {X[far[0]].tolist()}."
+    )

@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from emulate.chaos import _kernels as kernels
+from emulate.chaos._contrasts import Contrasts
 from emulate.chaos._family import Family
 from emulate.chaos._polynomials import (
     auto_degree,
+    logarithmic_polynomials,
     polynomials_for,
     steady_degree,
     stretched_polynomials,
 )
-from emulate.chaos._range import check_dependence, check_range
 from emulate.core import Array, blocks
-from emulate.inputs import Inputs
+from emulate.inputs import Categorical, Inputs, Marginal
 
 _CACHED_ENTRIES = 2**17  # blocks of 1 MB stay in the processor's cache
+N_PROBES = 256  # at which a fit is judged between its runs: a swing at 1% of a range meets two
 _LEAST_ROWS = 256  # fewer to a block make matrix products slow
 
 
@@ -51,34 +53,23 @@ class Space:
     def build(cls, inputs: Inputs, degree: int | None) -> "Space":
         """Return each law's family up to ``degree``; None stops a learnt one before it swings."""
         reach = auto_degree(len(inputs)) if degree is None else degree
-        space = cls.of(inputs, [polynomials_for(law, reach) for law in inputs.marginals])
+        space = cls.of(inputs, [_family_for(law, reach) for law in inputs.marginals])
         return space.steadied() if degree is None else space
 
-    @classmethod
-    def for_design(cls, inputs: Inputs, degree: int | None, X: Array) -> tuple["Space", Array]:
-        """Return the families that the points ``X`` can tell apart, and the independent points.
-
-        An input run at k levels allows degree k - 1. Higher terms would equal lower ones at
-        every run, so that no left-out run could show them wrong.
-        """
-        space = cls.build(inputs, degree)
-        independent, caps = space.admit(X), list(space.degrees)
-        for j, column in enumerate(independent.T):
-            if len(np.unique(column[: 2 * caps[j] + 2])) <= caps[j]:
-                caps[j] = min(caps[j], len(np.unique(column)) - 1)
-        return space.truncated(caps), independent
-
     def variants(self, degree: int | None) -> list["Space"]:
-        """Return this space and, if learnt values crowd at an end, one that stretches them."""
+        """Return this space, and any others on scales that spread crowded values more evenly."""
         reach = auto_degree(len(self.inputs)) if degree is None else degree
-        families, degrees = list(self.families), list(self.degrees)
-        for j, law in enumerate(self.inputs.marginals):
-            if stretched := stretched_polynomials(law, reach):
-                families[j], degrees[j] = stretched, stretched.degree
-        if tuple(families) == self.families:
-            return [self]
-        other = Space(self.inputs, tuple(families), tuple(degrees))
-        return [self, other.steadied() if degree is None else other]
+        found = [self]
+        for make in (stretched_polynomials, logarithmic_polynomials):
+            families, degrees = list(self.families), list(self.degrees)
+            for j, law in enumerate(self.inputs.marginals):
+                if families[j].ordered and (other := make(law, reach)):
+                    families[j] = other
+                    degrees[j] = other.degree if law.empirical else min(degrees[j], other.degree)
+            if tuple(families) != self.families:
+                space = Space(self.inputs, tuple(families), tuple(degrees))
+                found.append(space.steadied() if degree is None else space)
+        return found
 
     def steadied(self) -> "Space":
         """Return the space without the degrees that swing between learnt values."""
@@ -89,16 +80,45 @@ class Space:
         """Return the space with each family cut at its entry of ``degrees``."""
         return Space(self.inputs, self.families, tuple(map(min, degrees, self.degrees)))
 
-    def admit(self, X: Array) -> Array:
-        """Warn of points that the law rules out, and return the independent points."""
-        check_range(self.inputs, self.families, X)
-        if self.inputs.copula is None:
-            return X
-        independent = np.empty(X.shape)
-        for rows in blocks(len(X), X.shape[1]):
-            independent[rows] = self.inputs.decouple(X[rows])
-        check_dependence(self.inputs, X, independent)
-        return independent
+    @cached_property
+    def unordered(self) -> Array:
+        """Which inputs have functions that all count as of degree 1."""
+        return np.array([not family.ordered for family in self.families])
+
+    @cached_property
+    def caps(self) -> tuple[int, ...]:
+        """The highest degree that counts, for each input."""
+        return tuple(np.where(self.unordered, np.minimum(self.degrees, 1), self.degrees).tolist())
+
+    @cached_property
+    def widths(self) -> tuple[int, ...] | None:
+        """How many functions of each input share a degree; None if that is one for all."""
+        widths = np.where(self.unordered, np.maximum(self.degrees, 1), 1)
+        return tuple(widths.tolist()) if widths.max() > 1 else None
+
+    def orders(self, indices: Array) -> Array:
+        """Return the degrees that count, in place of the functions' numbers."""
+        return np.where(self.unordered, np.minimum(indices, 1), indices)
+
+    def extended(self, degrees: Sequence[int]) -> "Space":
+        """Return the space up to ``degrees``, past the limits that the design and the user set."""
+        families = tuple(f.extended(d) for f, d in zip(self.families, degrees, strict=True))
+        return Space.of(self.inputs, families).truncated(degrees)
+
+    @property
+    def probe_points(self) -> Array:
+        """A fixed Latin hypercube of independent points."""
+        return _probe_points(self.inputs.marginals)
+
+    @cached_property
+    def probes(self) -> Array:
+        """Those as standard points."""
+        return self.standardize(self.probe_points)
+
+    @property
+    def keys(self) -> Array:
+        """Weights that turn a multi-index into one integer; sums of them wrap round harmlessly."""
+        return _index_keys(len(self.inputs))
 
     def standardize(self, independent: Array) -> Array:
         """Return the standard points, shape (n_points, n_inputs)."""
@@ -167,6 +187,22 @@ class Space:
             else:
                 np.matmul(self.terms(block, factors).T, weights, out=values[rows])
         return values
+
+
+@lru_cache(maxsize=8)
+def _probe_points(laws: tuple[Marginal, ...]) -> Array:
+    middles = np.tile((np.arange(N_PROBES) + 0.5) / N_PROBES, (len(laws), 1))
+    uniforms = np.random.default_rng(0).permuted(middles, axis=1)
+    return np.column_stack([law.ppf(column) for law, column in zip(laws, uniforms, strict=True)])
+
+
+@cache
+def _index_keys(n_inputs: int) -> Array:
+    return np.random.default_rng(0).integers(2**62, size=n_inputs)
+
+
+def _family_for(law: Marginal, degree: int) -> Family:
+    return Contrasts(law.weights) if isinstance(law, Categorical) else polynomials_for(law, degree)
 
 
 def table_offsets(degrees: tuple[int, ...]) -> Array:

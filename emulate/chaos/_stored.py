@@ -1,14 +1,16 @@
 """The stored form of expansions, and of the estimators that end in one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from emulate.chaos._basis import Basis, basis_of
+from emulate.chaos._contrasts import Contrasts
 from emulate.chaos._expansion import Expansion
 from emulate.chaos._family import Family
 from emulate.chaos._polynomials import MAX_DEGREE, Polynomials
+from emulate.chaos._reach import Reach
 from emulate.chaos._space import Space
 from emulate.chaos._sparse_pce import SparsePCE
 from emulate.core import Array, Kind, attributes, floats, require
@@ -21,8 +23,13 @@ _COLUMNS = {
 }
 
 
+# What a file of version 1 lacks, and what stands in for it.
+_SINCE_VERSION_2 = {"warnings": (), "runs": None, "label_name": None}
+
+
 def estimator_kind(cls: type, state: dict[str, str], check: Callable[[Any], None]) -> Kind:
     """Store the parameters, and the attributes that ``state`` maps the format's names to."""
+    state = state | {"warnings": "warnings_"}
 
     def fields(model: Any) -> dict[str, Any]:
         parameters = model.get_params(deep=False)
@@ -36,11 +43,19 @@ def estimator_kind(cls: type, state: dict[str, str], check: Callable[[Any], None
 
     def build(parameters: dict[str, Any], columns: dict[str, Any], **own: Any) -> Any:
         model = cls(**parameters)
+        own = {key: value for key, value in _SINCE_VERSION_2.items() if key in state} | own
         require(set(own) == set(state), cls.__name__)
+        require(all(isinstance(text, str) for text in own["warnings"]), "warnings")
         for key, value in (columns | own).items():
             setattr(model, (_COLUMNS | state)[key], value)
         check(model)
         require(model.n_features_in_ == len(model.inputs_), "number of inputs")
+        if own.get("runs") is not None:
+            X, y, *groups = own["runs"]
+            floats(
+                y, "runs", len(floats(X, "runs", None, len(model.inputs_))), *model.output_shape_
+            )
+            require(all(np.shape(labels) == (len(X),) for labels in groups), "runs")
         return model
 
     return Kind(cls, fields, build)
@@ -54,19 +69,49 @@ def check_expansion(model: Any) -> None:
 def _polynomials(
     mapping: str, shift: float, scale: float, alpha: Array, beta: Array, stretch: tuple[float, ...]
 ) -> Polynomials:
-    require(len(stretch) == {"affine": 0, "normal": 0, "stretched": 3}[mapping], "mapping")
+    require(
+        len(stretch) == {"affine": 0, "normal": 0, "log": 1, "stretched": 3}[mapping], "mapping"
+    )
     floats(beta, "recurrence", len(floats(alpha, "recurrence", None)))
-    require(0 < len(alpha) <= MAX_DEGREE + 1 and (beta[1:] > 0).all() and scale > 0, "recurrence")
+    require(0 < len(alpha) <= MAX_DEGREE + 3 and (beta[1:] > 0).all() and scale > 0, "recurrence")
     return Polynomials(mapping, float(shift), float(scale), alpha, beta, tuple(map(float, stretch)))
 
 
-def _basis(inputs: Inputs, families: tuple[Family, ...], indices: Array) -> Basis:
+def _contrasts(weights: Array) -> Contrasts:
+    require(len(weights) and (floats(weights, "weights", None) > 0).all(), "weights")
+    return Contrasts(weights)
+
+
+def _space(inputs: Inputs, families: tuple[Family, ...], indices: Array) -> Space:
     require(isinstance(inputs, Inputs) and len(families) == len(inputs), "basis")
     require(all(isinstance(family, Family) for family in families), "basis")
     space = Space.of(inputs, families)
     require(indices.dtype == np.int16 and indices.shape[1:] == (len(inputs),), "indices")
     require(indices.min() >= 0 and (indices <= space.degrees).all(), "indices")
-    return basis_of(space, indices)
+    return space
+
+
+def _basis_fields(basis: Basis) -> dict[str, Any]:
+    reaches = [(r.space.families, r.indices, r.matrix, r.usual) for r in basis.reaches]
+    return {
+        "inputs": basis.inputs,
+        "families": basis.space.families,
+        "indices": basis.indices,
+        "reaches": reaches,
+    }
+
+
+def _basis(
+    inputs: Inputs,
+    families: tuple[Family, ...],
+    indices: Array,
+    reaches: Sequence[tuple[Any, ...]] = (),
+) -> Basis:
+    def reach(own: tuple[Family, ...], terms: Array, matrix: Array, usual: float) -> Reach:
+        space = _space(inputs, own, terms).truncated(terms.max(axis=0).tolist())
+        return Reach(space, terms, floats(matrix, "reach", len(terms), len(terms)), float(usual))
+
+    return basis_of(_space(inputs, families, indices), indices, tuple(reach(*r) for r in reaches))
 
 
 def _expansion(basis: Basis, coefficients: Array) -> Expansion:
@@ -74,6 +119,7 @@ def _expansion(basis: Basis, coefficients: Array) -> Expansion:
 
 
 _PCE = {name: f"{name}_" for name in ("expansion", "loo_error", "degree", "q_norm")}
+_PCE |= {"runs": "_runs"}
 
 CHAOS_KINDS = {
     "Polynomials": Kind(
@@ -81,11 +127,8 @@ CHAOS_KINDS = {
         attributes("mapping", "shift", "scale", "alpha", "beta", "stretch"),
         _polynomials,
     ),
-    "Basis": Kind(
-        Basis,
-        lambda b: {"inputs": b.inputs, "families": b.space.families, "indices": b.indices},
-        _basis,
-    ),
+    "Contrasts": Kind(Contrasts, attributes("weights"), _contrasts),
+    "Basis": Kind(Basis, _basis_fields, _basis),
     "Expansion": Kind(Expansion, attributes("basis", "coefficients"), _expansion),
     "SparsePCE": estimator_kind(SparsePCE, _PCE, check_expansion),
 }

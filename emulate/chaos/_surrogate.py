@@ -58,7 +58,7 @@ class ExpansionSurrogate(Estimator):
 
     def summary_lines(self) -> dict[str, str]:
         basis = self._fitted.basis
-        return {"basis": f"{len(basis)} terms up to degree {basis.indices.sum(axis=1).max()}"}
+        return {"basis": f"{len(basis)} terms up to degree {basis.degree}"}
 
     def _facts(self) -> dict[str, object]:
         return {"n_terms": len(self._fitted.basis)}

@@ -18,10 +18,11 @@ from emulate.cli._streaming import (
     shows_progress,
     table_options,
 )
-from emulate.core import StochasticSurrogate, Surrogate, aligned
-from emulate.inputs import Inputs
+from emulate.core import StochasticSurrogate, Surrogate, aligned, listed, warn
+from emulate.exceptions import PoorFitWarning
+from emulate.inputs import Categorical, Inputs
 from emulate.io import RunTable, read_inputs, read_runs, save
-from emulate.io.tables import Table, fold, write_table
+from emulate.io.tables import Table, fold, point_texts, write_table
 from emulate.metrics import validate as measure
 from emulate.plots import write_report
 from emulate.running import plan_design
@@ -31,7 +32,8 @@ __all__ = ["design", "fit", "info", "predict", "sample", "validate"]
 
 
 def _say(text: object) -> None:
-    print(printable(str(text)), flush=True)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(str(text)).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _names(given: list[str] | None, path: str, options: Namespace) -> list[str] | None:
@@ -48,8 +50,12 @@ def _read(
     trajectory: str | None,
     features: list[str] | None,
     wide: bool,
+    inputs: Inputs | None,
 ) -> RunTable:
     settings: dict[str, Any] = {"drop_failed": options.drop_failed, **table_options(options)}
+    if inputs is not None:
+        laws = zip(inputs.names, inputs.marginals, strict=True)
+        settings["categorical"] = [name for name, law in laws if isinstance(law, Categorical)]
     return read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
 
 
@@ -59,12 +65,14 @@ def design(options: Namespace) -> None:
     inputs = read_inputs(options.inputs)
     if options.deterministic:
         X = inputs.sample(options.points or 200, options.seed, options.design)
-        write_table(options.output, inputs.names, X)
+        write_table(options.output, inputs.names, point_texts(inputs, X))
         return
     count = options.points or 10
     points, seeds = plan_design(inputs, options.trajectories, count, options.design, options.seed)
     X = points.reshape(-1, len(inputs))
-    write_table(options.output, ["seed", *inputs.names], np.repeat(seeds, count), X)
+    write_table(
+        options.output, ["seed", *inputs.names], np.repeat(seeds, count), point_texts(inputs, X)
+    )
 
 
 def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | None:
@@ -76,7 +84,23 @@ def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | N
     }
     if missing := [name for name in features or () if fold(name) not in laws]:
         raise ValueError(f"{options.inputs} has no distribution for {missing[0]!r}; add one.")
-    return Inputs(dict(laws[fold(name)] for name in features)) if features else inputs
+    if not features:
+        return inputs
+    chosen = Inputs(dict(laws[fold(name)] for name in features))
+    chosen.units = inputs.units and tuple(inputs.units[inputs.names.index(n)] for n in chosen.names)
+    return chosen
+
+
+def _warn_if_stochastic(runs: RunTable) -> None:
+    points = [runs.X[name].to_numpy() for name in runs.X]
+    differing = (pd.DataFrame(runs.y).groupby(points).nunique() > 1).any(axis=1)
+    if differing.any():
+        warn(
+            f"Repeated runs differ at {differing.sum():,} of {len(differing):,} points, so the "
+            "simulator is stochastic, and this model gives only its mean. For distributions, name "
+            "the column of seeds (--trajectory).",
+            PoorFitWarning,
+        )
 
 
 def fit(options: Namespace) -> None:
@@ -87,10 +111,18 @@ def fit(options: Namespace) -> None:
     )
     inputs = _chosen_inputs(options, features)
     runs = _read(
-        options, targets, options.trajectory, inputs.names if inputs else features, options.wide
+        options,
+        targets,
+        options.trajectory,
+        inputs.names if inputs else features,
+        options.wide,
+        inputs,
     )
     _say(runs)
+    if len(runs.X) < 2:
+        raise ValueError(f"{options.runs} has only one run; a fit needs several.")
     if runs.groups is None:
+        _warn_if_stochastic(runs)
         model: Surrogate = SparsePCE(inputs, options.max_degree).fit(runs.X, runs.y)
     else:
         constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
@@ -106,10 +138,8 @@ def fit(options: Namespace) -> None:
     _say(f"saved {options.output}")
 
 
-def validate(options: Namespace) -> int:
-    """Measure a model on held-out runs."""
-    check_destination(options.report, options.model, options.runs)
-    model = open_model(options.model)
+def _held_out(options: Namespace, model: Surrogate) -> tuple[Any, ...]:
+    """Read the runs of a table as the model's inputs and outputs."""
     targets = _names(options.target, options.runs, options) or model.output_names_
     trajectory, wide = options.trajectory, options.wide
     if isinstance(model, StochasticSurrogate):
@@ -117,19 +147,33 @@ def validate(options: Namespace) -> int:
         if not (wide or trajectory or options.target):  # it may have been fitted to a wide table
             columns = {fold(name) for name in Table(options.runs, **table_options(options)).names}
             wide = fold(targets[0]) not in columns
-    runs = _read(options, targets, None if wide else trajectory, model.inputs_.names, wide)
+    inputs = model.inputs_
+    runs = _read(options, targets, None if wide else trajectory, inputs.names, wide, inputs)
     if runs.dropped_rows:
         print(printable(repr(runs)), file=sys.stderr)
     own = {fold(name): name for name in model.target_names_ or ()}
     y = pd.DataFrame(runs.y).rename(columns=lambda name: own.get(fold(name), name))
-    data = runs.X.to_numpy(), y if set(y) & set(own.values()) else y.to_numpy(), runs.groups
+    if (strangers := [name for name in y if name not in own.values()]) and len(strangers) < y.shape[
+        1
+    ]:
+        raise ValueError(
+            f"The model has no output {strangers[0]!r}; it has {listed(own.values())}."
+        )
+    return runs.X, y.to_numpy() if strangers else y, runs.groups
+
+
+def validate(options: Namespace) -> int:
+    """Measure a model on held-out runs, or else by cross-validation."""
+    check_destination(options.report, options.model, options.runs)
+    model = open_model(options.model)
+    data = () if options.runs is None else _held_out(options, model)
     if options.report:
         result = write_report(model, *data, path=options.report, threshold=options.threshold)
     else:
         result = measure(model, *data, threshold=options.threshold)
-    record = {**asdict(result), "passed": result.passed, "verdict": result.verdict}
-    _say(_json(record) if options.json else result)
-    return int(options.threshold is not None and not result.passed)
+    verdict = {name: getattr(result, name) for name in ("passed", "outcome", "n_needed", "verdict")}
+    _say(_json(asdict(result) | verdict) if options.json else result)
+    return int((options.strict or options.threshold is not None) and not result.passed)
 
 
 def _json(record: object) -> str:
@@ -137,7 +181,7 @@ def _json(record: object) -> str:
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             return [plain(item) for item in value]
         return None if isinstance(value, float) and not np.isfinite(value) else value
 
@@ -151,7 +195,16 @@ def info(options: Namespace) -> None:
     laws = {name: repr(law) for name, law in zip(inputs.names, inputs.marginals, strict=True)}
     if options.json:
         head = {"model": type(model).__name__, "inputs": laws, "targets": model.output_names_}
-        _say(_json({**head, **description.facts, "sobol_indices": indices.to_dict()}))
+        _say(
+            _json(
+                {
+                    **head,
+                    **description.facts,
+                    "warnings": model.warnings_,
+                    "sobol_indices": indices.to_dict(),
+                }
+            )
+        )
         return
     _say(f"{type(model).__name__} of {', '.join(model.output_names_)}")
     _say("\n".join(f"  {name}: {law}" for name, law in laws.items()))

@@ -11,7 +11,7 @@ _EXAMPLE = """example:
   emulate fit runs.csv --trajectory seed --target flow -o model.npz
   emulate validate model.npz more.csv --report report.html
 
-Exit status: 0 on success, 1 if validation misses its threshold, 2 on an error."""
+Exit status: 0 on success, 1 if --strict or --threshold finds no pass, 2 on an error."""
 _LAWS = "auto gaussian flexible shrunk_kde local_kde parametric kde kde_vine"
 
 
@@ -57,10 +57,20 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--sheet", help="of an xlsx workbook")
 
 
-def _add_run_options(parser: argparse.ArgumentParser) -> None:
+def _add_run_options(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add = parser.add_argument
-    add("runs", help="a CSV, TSV, whitespace-separated or xlsx table")
-    add("--target", nargs="+", action="extend", metavar="COLUMN", help="the outputs")
+    add(
+        "runs",
+        nargs="?" if optional else None,
+        help="a CSV, TSV, whitespace-separated or xlsx table",
+    )
+    add(
+        "--target",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="the outputs; t0..t9 and 't*' name several",
+    )
     add("--trajectory", metavar="COLUMN", help="the seed, or other label, of each run")
     add("--wide", action="store_true", help="the table has a column per trajectory")
     add("--drop-failed", action="store_true", help="drop and report runs with empty or NaN cells")
@@ -102,7 +112,7 @@ def build_parser() -> Parser:
         nargs="+",
         action="extend",
         metavar="COLUMN",
-        help="the inputs (default: the other columns of numbers)",
+        help="the inputs (default: the other columns of numbers, dates or categories)",
     )
     add(
         "--inputs", metavar="TOML", help="the inputs' distributions (default: learnt from the runs)"
@@ -137,9 +147,12 @@ def build_parser() -> Parser:
         _add_output(sub)
         _add_table_options(sub)
 
-    more = "Columns default to those that the model was fitted to."
-    validate = command("validate", "measure a model on held-out runs", more)
-    _add_run_options(validate)
+    more = (
+        "Columns default to the model's own. Without runs, its training runs are cross-validated."
+    )
+    validate = command("validate", "tell whether a model is good enough to use", more)
+    _add_run_options(validate, optional=True)
+    validate.add_argument("--strict", action="store_true", help="exit with 1 unless it passes")
     validate.add_argument(
         "--threshold",
         type=float,

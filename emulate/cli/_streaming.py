@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from emulate.adapters import as_surrogate
 from emulate.cli._reporting import check_destination
@@ -21,8 +22,9 @@ from emulate.core import (
     warn_if_dependent,
 )
 from emulate.exceptions import TableError
+from emulate.inputs import Categorical
 from emulate.io import load
-from emulate.io.tables import Table, open_csv, row_texts, write_rows
+from emulate.io.tables import Table, open_csv, point_texts, write_rows
 
 Columns = tuple[Array | list[str], ...]
 _SAMPLES_PER_BLOCK = 10_000  # their scores are held at once; changing it changes what a seed draws
@@ -48,18 +50,24 @@ def open_model(path: str) -> Surrogate:
 
 def _points(model: Surrogate, options: Namespace) -> Iterator[Array]:
     """Open the table at once, so that a wrong one is refused before anything is written."""
-    names = model.inputs_.names
+    inputs, names = model.inputs_, model.inputs_.names
     table = Table(options.points, names, **table_options(options))
     columns = [table.find(name) for name in names]
 
     def read() -> Iterator[Array]:
         for cells in table.chunks():
-            X = np.column_stack([table.numbers(cells, column) for column in columns])
-            if np.isnan(X).any():
-                row, column = np.argwhere(np.isnan(X))[0]
-                place = f"{options.points}, row {cells.index[row]}, column {columns[column]!r}"
-                raise TableError(f"{place}: the input is empty or NaN.")
-            yield X
+            values = {}
+            for name, column, coding in zip(
+                names, columns, inputs.codings or [None] * len(names), strict=True
+            ):
+                reader = table.labels if isinstance(coding, Categorical) else table.numbers
+                if isinstance(coding, str) and table.has_times(cells, column):
+                    reader = table.times
+                values[name] = reader(cells, column)
+                if (empty := pd.isna(values[name])).any():
+                    place = f"{options.points}, row {cells.index[empty][0]}, column {column!r}"
+                    raise TableError(f"{place}: the input is empty, NaN or infinite.")
+            yield inputs.as_array(pd.DataFrame(values), options.points)
 
     return read()
 
@@ -77,7 +85,7 @@ def predict(options: Namespace) -> None:
         for chunk in chunks:
             for rows in blocks(len(chunk), len(names), VALUES_PER_WRITE):
                 X = chunk[rows]
-                write_rows(stream, X, columns(X).reshape(len(X), -1))
+                write_rows(stream, point_texts(model.inputs_, X), columns(X).reshape(len(X), -1))
                 bar.update(len(X))
 
 
@@ -132,7 +140,7 @@ def _runs(model: Surrogate, options: Namespace) -> Iterator[Columns]:
     warn_if_dependent(model.inputs_, "sample")
     for rows in blocks(options.samples, width, VALUES_PER_WRITE):
         X = model.inputs_.sample(rows.stop - rows.start, rng)
-        yield X, model.predict(X).reshape(len(X), -1)
+        yield point_texts(model.inputs_, X), model.predict(X).reshape(len(X), -1)
 
 
 def _trajectories(
@@ -141,7 +149,7 @@ def _trajectories(
     """Each block of trajectories has a seed of its own, and so is the same for every chunk."""
     noise_rng = as_generator(options.seed)
     for chunk in chunks:
-        texts = row_texts(chunk)
+        texts = point_texts(model.inputs_, chunk)
         for block in blocks(options.samples, 1, _SAMPLES_PER_BLOCK):
             rng, done = np.random.default_rng([options.seed, 1 + block.start]), block.start
             for draws in model.sample_blocks(chunk, block.stop - block.start, rng, noise_rng):

@@ -6,22 +6,30 @@ from emulate.core._checks import (
     check_finite,
     check_number,
     listed,
+    recorded_warnings,
     short,
     warn,
 )
 from emulate.core._compile import compiled
 from emulate.core._data import (
+    Codings,
+    Units,
+    all_outputs,
     as_numbers,
     by_name,
     column_labels,
     column_names,
     encode_groups,
+    find_categories,
+    read_points,
+    row_labels,
     some_outputs,
+    time_units,
     warn_of_positions,
 )
 from emulate.core._dependence import warn_about_indices, warn_if_dependent
 from emulate.core._descriptions import MODEL, REFERENCE, Description, ModelFigure, aligned
-from emulate.core._estimator import Estimator, all_or_nothing
+from emulate.core._estimator import Estimator, TrainingData, fitting
 from emulate.core._files import (
     MALFORMED,
     MAX_BYTES,
@@ -31,7 +39,9 @@ from emulate.core._files import (
     write_archive,
 )
 from emulate.core._imports import late_import
+from emulate.core._outliers import warn_of_wild_runs
 from emulate.core._parallel import (
+    BLOCK_ENTRIES,
     VALUES_PER_WRITE,
     blocks,
     one_blas_thread,
@@ -39,13 +49,14 @@ from emulate.core._parallel import (
     progress_bar,
 )
 from emulate.core._quantiles import check_levels, sorted_quantiles
-from emulate.core._random import as_generator, draw_seed, draw_seeds
-from emulate.core._runs import FOLDS, Runs, sorted_runs, stack_trajectories
+from emulate.core._random import as_generator, draw_seed, draw_seeds, spawning_generator
+from emulate.core._runs import FOLDS, Runs, kept_runs, sorted_runs, stack_trajectories
 from emulate.core._shares import TermShares, variance_shares
 from emulate.core._sobol import SobolIndices, StochasticSobolIndices
 from emulate.core._stochastic import StochasticSurrogate
 from emulate.core._stored import Kind, attributes, floats, require
 from emulate.core._surrogate import Surrogate, by_position
+from emulate.core._times import in_unit
 from emulate.core._typing import Array, Axes, Data, Labels, Model, Sampler, Seed
 
 __all__ = ["Description", "ModelFigure", "StochasticSurrogate", "Surrogate"]

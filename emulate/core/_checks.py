@@ -3,17 +3,40 @@
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
 from emulate.core._typing import Array
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_RECORD: ContextVar[tuple[list[str], bool] | None] = ContextVar("record", default=None)
+
+
+@contextmanager
+def recorded_warnings(silent: bool = False) -> Iterator[list[str]]:
+    """Collect the library's warnings in a list; ``silent`` ones are not shown, now or within.
+
+    Unlike ``warnings.catch_warnings``, this is safe in threads and ignores the user's filters.
+    """
+    outer = _RECORD.get()
+    messages: list[str] = []
+    token = _RECORD.set((messages, silent or (outer is not None and outer[1])))
+    try:
+        yield messages
+    finally:
+        _RECORD.reset(token)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside this package."""
+    if (record := _RECORD.get()) is not None:
+        if message not in record[0]:
+            record[0].append(message)
+        if record[1]:
+            return
     level, frame = 2, sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back

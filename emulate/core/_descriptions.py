@@ -1,6 +1,7 @@
 """What a model shows of itself: text and figures."""
 
-from collections.abc import Callable, Mapping
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 MODEL, REFERENCE = "C0", "0.2"  # the colours of what a model says, and of what it is set against
@@ -23,10 +24,12 @@ class Description:
         return self.text
 
 
-def aligned(lines: Mapping[str, str]) -> str:
-    """Return labelled lines, with the texts one below the other."""
+def aligned(lines: Mapping[str, str], warnings: Sequence[str] = ()) -> str:
+    """Return labelled lines, with the texts one below the other, and then any warnings."""
     width = max(map(len, lines), default=0) + 1
-    return "\n".join(f"{label:<{width}} {text}" for label, text in lines.items())
+    rows = [f"{label:<{width}} {text}" for label, text in lines.items()]
+    rows += [textwrap.fill(f"warning: {text}", 100, subsequent_indent="  ") for text in warnings]
+    return "\n".join(rows)
 
 
 @dataclass(frozen=True)

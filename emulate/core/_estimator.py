@@ -1,36 +1,77 @@
 """What the surrogates that are scikit-learn estimators share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from emulate.core._checks import check_finite, warn
-from emulate.core._data import as_numbers, by_name, column_labels, column_names
+from emulate.core._checks import check_finite, recorded_warnings, warn
+from emulate.core._data import (
+    as_numbers,
+    column_labels,
+    column_names,
+    find_categories,
+    read_points,
+    row_labels,
+    some_outputs,
+)
 from emulate.core._surrogate import Surrogate
 from emulate.core._typing import Array, Data
+
+if TYPE_CHECKING:
+    from emulate.inputs import Inputs
 
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 
 
-def all_or_nothing(fit: _Fit) -> _Fit:
-    """Make a ``fit`` that fails, or is interrupted, leave the estimator as it was."""
+def fitting(fit: _Fit) -> _Fit:
+    """Make a ``fit`` that fails, or is interrupted, leave the estimator as it was.
+
+    One that succeeds keeps its warnings in ``warnings_``.
+    """
 
     @wraps(fit)
     def guarded(self: object, *args: object, **kwargs: object) -> object:
         before = dict(vars(self))
         try:
-            return fit(self, *args, **kwargs)
+            with recorded_warnings() as messages:
+                fit(self, *args, **kwargs)
         except BaseException:
             vars(self).clear()
             vars(self).update(before)
             raise
+        vars(self)["warnings_"] = tuple(messages)
+        return self
 
     return cast(_Fit, guarded)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """The checked arguments of ``fit``.
+
+    Attributes
+    ----------
+    inputs : in the order, and with the names and units, of the columns of ``X``
+    rows : what the user calls each row
+    """
+
+    inputs: "Inputs"
+    X: Array
+    y: Array
+    rows: Sequence[object]
+
+    @property
+    def columns(self) -> Array:
+        """``y`` with the shape (n_runs, n_outputs)."""
+        return self.y.reshape(len(self.y), -1)
 
 
 class Estimator(Surrogate, RegressorMixin, BaseEstimator):
@@ -44,8 +85,10 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _training_data(self, X: Data, y: Data) -> tuple[Array, Array, list[str] | None]:
-        """Check the arguments of ``fit``; return the arrays and the names of the columns of X."""
+    def _training_data(
+        self, X: Data, y: Data, inputs_for: Callable[[Data], "Inputs"]
+    ) -> TrainingData:
+        """Check the arguments of ``fit``, and note the names of their columns."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -55,27 +98,43 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         for argument, labels in (("X", names), ("y", self.target_names_)):
             if labels and len(set(labels)) < len(labels):
                 raise ValueError(f"{argument} has several columns of one name: {labels}.")
-        X, y = self._table(as_numbers("X", X), least_rows=2), as_numbers("y", y)
-        if y.ndim not in (1, 2) or not y.size:
-            raise ValueError(f"y must have shape (n_runs[, n_outputs]); got {y.shape}.")
-        if len(X) != len(y):
+        if find_categories(X) is None:
+            check_finite("X", self._table(as_numbers("X", X), least_rows=2))
+        inputs, outputs = inputs_for(X), as_numbers("y", y)
+        points = self._table(as_numbers("X", X, inputs.codings), least_rows=2)
+        if not outputs.ndim or not outputs.size:
+            raise ValueError(f"y must have shape (n_runs, ...); got {outputs.shape}.")
+        if len(points) != len(outputs):
             raise ValueError(
-                f"X has {len(X)} rows but y has {len(y)}; give one output row per run."
+                f"X has {len(points)} rows but y has {len(outputs)}; give one output row per run."
             )
-        check_finite("X", X)
-        check_finite("y", y, X)
-        self.n_features_in_ = X.shape[1]
+        check_finite("X", points)
+        check_finite("y", outputs, points)
+        self.n_features_in_ = points.shape[1]
         if names is not None:
             self.feature_names_in_ = np.array(names, dtype=object)
         elif "feature_names_in_" in vars(self):
             del self.feature_names_in_
-        return X, y, names
+        return TrainingData(inputs, points, outputs, row_labels(y, len(outputs)))
 
     def _table(self, X: Array, least_rows: int) -> Array:
         """Leave it to scikit-learn to refuse a wrong shape, in the words that its users know."""
         if X.ndim != 2 or len(X) < least_rows or not X.shape[1]:
             check_array(X, ensure_min_samples=least_rows, estimator=self, input_name="X")
         return X
+
+    def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
+        """Return the coefficient of determination of ``predict``; named outputs meet by name."""
+        values, outputs = some_outputs("y", y, self.target_names_)
+        predictions = self.predict(X)
+        predictions = predictions.reshape(len(predictions), -1)[:, outputs or slice(None)]
+        return float(
+            r2_score(values.reshape(len(values), -1), predictions, sample_weight=sample_weight)
+        )
+
+    def refit(self, X: Array, y: Array, groups: Array | None) -> Self:
+        twin = clone(self).set_params(inputs=self.inputs_)
+        return twin.fit(X, y) if groups is None else twin.fit(X, y, groups)
 
     def _points(self, X: Data) -> Array:
         check_is_fitted(self)
@@ -93,7 +152,7 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
                     "The feature names should match those that were passed during fit: "
                     f"X has the columns {found}, and lacks {missing}."
                 )
-        X = self._table(by_name("X", X, inputs.names) if inputs.named else as_numbers("X", X), 0)
+        X = self._table(read_points(inputs, "X", X), 0)
         if X.shape[1] != len(inputs):
             raise ValueError(
                 f"X has {X.shape[1]} features, but {name} is expecting {len(inputs)} features as "

@@ -23,6 +23,12 @@ def as_generator(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
+def spawning_generator(random_state: Seed) -> np.random.Generator:
+    """Return a generator for SciPy's QMC engines, which use its seed and ignore its state."""
+    rng = as_generator(random_state)
+    return np.random.default_rng(rng.integers(2**63, size=2)) if rng is random_state else rng
+
+
 def draw_seed(rng: np.random.Generator) -> int:
     """Return an integer seed that any library accepts."""
     return int(rng.integers(2**31 - 1))

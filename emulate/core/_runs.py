@@ -6,10 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from emulate.core._checks import check_finite
-from emulate.core._data import as_numbers, column_labels, encode_groups
+from emulate.core._data import as_numbers, column_labels, encode_groups, time_units
+from emulate.core._times import with_unit
 from emulate.core._typing import Array, Data, Labels
 
 FOLDS = 5  # each fit then has four fifths of the data, and errs only a little more than the whole
+_MAX_KEPT_VALUES = 5_000_000  # 40 MB, for a model that could do without its runs
+
+
+def kept_runs(X: Array, y: Array, *more: Array) -> tuple[Array, ...] | None:
+    """Return copies of the runs for a model to keep, or None if they are too many."""
+    if X.size + y.size > _MAX_KEPT_VALUES:
+        return None
+    return tuple(np.array(part, order="C") for part in (X, y, *more))
 
 
 def stack_trajectories(points: Data, curves: Data) -> tuple[Array, Array, Array]:
@@ -32,7 +41,7 @@ def stack_trajectories(points: Data, curves: Data) -> tuple[Array, Array, Array]
     >>> X.ravel().tolist(), y.tolist(), groups.tolist()
     ([0.0, 1.0, 0.0], [1.0, 3.0, 2.0], [0, 0, 1])
     """
-    labels = column_labels(curves)
+    labels, units = column_labels(curves), set(time_units(points) or [None])
     points, curves = as_numbers("points", points), as_numbers("curves", curves)
     if points.ndim not in (1, 2) or curves.ndim not in (2, 3) or len(curves) != len(points):
         raise ValueError(
@@ -45,6 +54,7 @@ def stack_trajectories(points: Data, curves: Data) -> tuple[Array, Array, Array]
     columns, rows = np.nonzero(~unseen)
     X, y = points.reshape(len(points), -1)[rows], by_trajectory[columns, rows]
     check_finite("curves", y, X)
+    X = with_unit(X, units.pop() if len(units) == 1 else None)
     if labels is None:
         return X, y, columns
     if len(set(labels)) < len(labels):
@@ -88,6 +98,14 @@ class Runs:
         order = np.lexsort((rank, places[codes]))
         starts = np.concatenate([[0], np.cumsum(np.bincount(places[codes]))])
         return cls(X[order], y[order], starts), places
+
+    @classmethod
+    def joined(cls, parts: list["Runs"]) -> "Runs":
+        """Return the trajectories of several sets of runs, one set after the other."""
+        starts = np.append(0, np.cumsum(np.concatenate([part.counts for part in parts])))
+        return cls(
+            np.vstack([part.X for part in parts]), np.vstack([part.y for part in parts]), starts
+        )
 
     def __len__(self) -> int:
         return len(self.starts) - 1

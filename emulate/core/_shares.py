@@ -6,6 +6,7 @@ A set of inputs is a boolean vector, ``inside``. Every share has the shape of th
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -164,18 +165,44 @@ def _divisor(variance: Array, mean: Array) -> Array:
     return np.where(variance > (1e-14 * mean) ** 2, variance, np.inf)
 
 
+def _function_moments(
+    inputs: "Inputs",
+    predict: Callable[[Array], Array],
+    mean: Array,
+    variance: Array,
+    uniforms: Array,
+) -> Array:
+    values = _at_designs(inputs, predict, uniforms) - mean
+    return np.einsum("ai...,bi...->ab...", values, values) / (_PAIRS * variance)
+
+
 def sampled_shares(inputs: "Inputs", predict: Callable[[Array], Array]) -> Shares:
     """Return the shares of any function. Each is estimated when it is asked for."""
     pairs = _pairs(_PAIRS, len(inputs))
     base = _at_designs(inputs, predict, pairs)
     mean = base.mean(axis=(0, 1))
     variance = _divisor(base.var(axis=(0, 1)), mean)
+    return _SampledShares(pairs, partial(_function_moments, inputs, predict, mean, variance))
 
-    def moments(uniforms: Array) -> Array:
-        values = _at_designs(inputs, predict, uniforms) - mean
-        return np.einsum("ai...,bi...->ab...", values, values) / (_PAIRS * variance)
 
-    return _SampledShares(pairs, moments)
+def _draw_moments(
+    inputs: "Inputs",
+    sample: Callable[..., Array],
+    mean: Array,
+    variance: Array,
+    part: int | slice,
+    uniforms: Array,
+) -> Array:
+    """Return the mean products of the mean function (part 0) or of the draws around it (1)."""
+    sums = np.zeros((2, len(uniforms), len(uniforms), *mean.shape))
+    for rows in blocks(_STOCHASTIC_PAIRS, 1, _PAIRS_PER_DRAW):
+        draws = _at_designs(inputs, sample, uniforms[:, rows], _DRAWS, rows.start)
+        centres = draws.mean(axis=-1)
+        draws = draws - centres[..., None]
+        around = np.einsum("ai...s,bi...s->ab...", draws, draws) / (_DRAWS - 1)
+        between = np.einsum("ai...,bi...->ab...", centres - mean, centres - mean)
+        sums += between - around / _DRAWS, around  # the centres carry some of the scatter
+    return sums[part] / (_STOCHASTIC_PAIRS * variance)
 
 
 def sampled_stochastic_shares(
@@ -184,20 +211,7 @@ def sampled_stochastic_shares(
     """Return the shares of the mean, of the trajectories around it, and of the noise."""
     pairs = _pairs(_STOCHASTIC_PAIRS, len(inputs))
     mean = np.mean(sample(inputs.from_uniform(pairs[0]), _DRAWS, 0), axis=(0, -1))
-
-    def moments(uniforms: Array) -> Array:
-        """Return the mean products of the mean function, and of the draws around it."""
-        sums = np.zeros((2, len(uniforms), len(uniforms), *mean.shape))
-        for rows in blocks(_STOCHASTIC_PAIRS, 1, _PAIRS_PER_DRAW):
-            draws = _at_designs(inputs, sample, uniforms[:, rows], _DRAWS, rows.start)
-            centres = draws.mean(axis=-1)
-            draws = draws - centres[..., None]
-            around = np.einsum("ai...s,bi...s->ab...", draws, draws) / (_DRAWS - 1)
-            between = np.einsum("ai...,bi...->ab...", centres - mean, centres - mean)
-            sums += between - around / _DRAWS, around  # the centres carry some of the scatter
-        return sums / _STOCHASTIC_PAIRS
-
-    variance = _divisor(moments(pairs[:1]).sum(axis=0)[0, 0], mean)
-    of_mean = _SampledShares(pairs, lambda uniforms: moments(uniforms)[0] / variance)
-    of_draws = _SampledShares(pairs, lambda uniforms: moments(uniforms)[1] / variance)
+    both = _draw_moments(inputs, sample, mean, np.ones(()), slice(None), pairs[:1])
+    moments = partial(_draw_moments, inputs, sample, mean, _divisor(both.sum(axis=0)[0, 0], mean))
+    of_mean, of_draws = (_SampledShares(pairs, partial(moments, part)) for part in (0, 1))
     return of_mean, of_draws, np.maximum(of_draws.change(pairs[0]), 0)

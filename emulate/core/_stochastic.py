@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulate.core._data import as_numbers, by_name
+from emulate.core._data import all_outputs, encode_groups
 from emulate.core._dependence import warn_about_indices
 from emulate.core._parallel import blocks
 from emulate.core._quantiles import check_levels, sorted_quantiles
 from emulate.core._random import as_generator, draw_seed
 from emulate.core._shares import sampled_stochastic_shares
 from emulate.core._sobol import StochasticSobolIndices
-from emulate.core._surrogate import Surrogate, by_position
+from emulate.core._surrogate import Surrogate, by_position, default
 from emulate.core._typing import Array, Data, Seed
 
 _DRAWS = 4096  # a 5% quantile of a normal law is then good to 3% of its deviation
@@ -58,6 +58,14 @@ class StochasticSurrogate(Surrogate):
     def sample(self, X: Data, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw at the points, shape (n_points, *output_shape_, n_samples)."""
 
+    @default
+    def n_trajectories_(self) -> int | None:
+        """The number of training trajectories, if it is known."""
+        runs = self.training_runs()
+        if runs is None:
+            return None
+        return len(runs[0]) if runs[2] is None else len(encode_groups(runs[2], len(runs[0]))[1])
+
     def _from_draws(self, X: Data, statistic: Callable[[Array, slice], Array]) -> Array:
         """Return ``statistic(draws, rows)`` for all points, drawing a block of rows at a time."""
         X, model = self._points(X), by_position(self)
@@ -86,7 +94,7 @@ class StochasticSurrogate(Surrogate):
         """
         X = self._points(X)
         names, shape = self.target_names_, (len(X), *self.output_shape_)
-        limits = by_name("y", y, names, "outputs") if names else as_numbers("y", y)
+        limits = all_outputs("y", y, names)
         try:
             limits = np.broadcast_to(
                 limits.reshape(shape) if limits.size == np.prod(shape) else limits, shape
@@ -102,7 +110,10 @@ class StochasticSurrogate(Surrogate):
         )
 
     def covariance(self, X: Data, X2: Data | None = None) -> Array:
-        """Return the covariance, shape (n_points, *output_shape_, n_points2, *output_shape_)."""
+        """Return the covariance, shape (n_points, *output_shape_, n_points2, *output_shape_).
+
+        ``X2`` stands for further runs, so what is independent between runs counts only without it.
+        """
         first = self._points(X)
         both = first if X2 is None else np.vstack([first, self._points(X2)])
         draws = by_position(self).sample(both, _DRAWS, 0)

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Surrogate(ABC):
     ----------
     target_names_ : list of str, or None
         The names that the outputs were given.
+    warnings_ : tuple of str
+        What the fit warned of. The summary and the report repeat it.
     exact_moments : bool
         Whether ``mean_`` and ``variance_`` are those of the model itself, without sampling error.
 
@@ -62,6 +64,7 @@ class Surrogate(ABC):
 
     target_names_: list[str] | None = None
     exact_moments: bool = False
+    warnings_: tuple[str, ...] = ()
 
     @default
     def inputs_(self) -> "Inputs":
@@ -124,6 +127,10 @@ class Surrogate(ABC):
         """Return ``X``, ``y`` and ``groups`` of the runs that were fitted, if they are kept."""
         return None
 
+    def refit(self, X: Array, y: Array, groups: Array | None) -> Self:
+        """Return a model with these settings, fitted to other runs, for cross-validation."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be fitted again; give it refit.")
+
     def figures(self) -> dict[str, ModelFigure]:
         """Return the figures that are this model's own, by name."""
         return {}
@@ -139,7 +146,7 @@ class Surrogate(ABC):
         """Return what the model is and how good it believes itself to be, for printing."""
         moments = {"mean": self.mean_, "variance": self.variance_}
         lines = self.summary_lines() | {label: short(value) for label, value in moments.items()}
-        return Description(aligned(lines), self._facts() | moments)
+        return Description(aligned(lines, self.warnings_), self._facts() | moments)
 
     def describe(self) -> Description:
         """Return the summary as the report and ``emulate info`` show it."""

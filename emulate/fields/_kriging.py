@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.gaussian_process.kernels import Kernel
 
-from emulate.core import Array, check_choice, check_finite
+from emulate.core import Array, as_numbers, check_choice, check_finite
 from emulate.fields._kernels import covariance, variances
 from emulate.fields._sites import Mean, as_points, mean_at
 
@@ -13,7 +13,7 @@ def observations(
     X: ArrayLike, y: ArrayLike, noise_std: ArrayLike, dim: int | None = None
 ) -> tuple[Array, Array, Array]:
     """Check observations; return their points, values and noise deviations."""
-    X, y, noise = as_points(X, dim), np.asarray(y, dtype=float), np.asarray(noise_std, dtype=float)
+    X, y, noise = as_points(X, dim), as_numbers("y", y), np.asarray(noise_std, dtype=float)
     if y.shape != (len(X),):
         raise ValueError(f"y must have shape ({len(X)},), a value per point; got {y.shape}.")
     check_finite("y", y, X, unit="observations")

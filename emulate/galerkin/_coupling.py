@@ -31,8 +31,7 @@ class Coupling:
         self._families = [polynomials_for(law, reach) for law in inputs.marginals]
         self._space = Space.of(inputs, self._families)
         self.basis = basis_of(self._space, indices)
-        # Random weights turn a multi-index into one integer; sums of them wrap round harmlessly.
-        self._weights = np.random.default_rng(0).integers(2**62, size=len(inputs))
+        self._weights = self._space.keys
         self._keys = indices @ self._weights
         self._pairs: dict[tuple[int, ...], tuple[Array, Array]] = {}
         self._triples: dict[int, Array] = {}

@@ -15,7 +15,15 @@ from emulate.chaos import (
     index_set,
     sort_indices,
 )
-from emulate.core import Array, check_count, check_number, one_blas_thread, progress_bar, warn
+from emulate.core import (
+    Array,
+    check_count,
+    check_number,
+    fitting,
+    one_blas_thread,
+    progress_bar,
+    warn,
+)
 from emulate.exceptions import NotConvergedWarning, PoorFitWarning
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._outputs import Solution
@@ -131,6 +139,7 @@ class StochasticGalerkin(ExpansionSurrogate):
                 bar.update()
         return found
 
+    @fitting
     def fit(self, X: object = None, y: object = None) -> Self:
         """Solve the projected equations. ``X`` and ``y`` are ignored."""
         if not hasattr(self.problem, "_solve"):

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from emulate.chaos import Expansion
-from emulate.core import Array, check_number
+from emulate.core import Array, as_numbers, check_number
 from emulate.exceptions import SolverError
 from emulate.fields import mean_at
 from emulate.galerkin._coupling import Coupling, TooLarge
@@ -192,7 +192,7 @@ class QuadraticODE(LinearODE):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        tensor, cube = np.asarray(self.quadratic, dtype=float), (self.size,) * 3
+        tensor, cube = as_numbers("quadratic", self.quadratic), (self.size,) * 3
         if (
             tensor.shape not in (cube, (1, *cube), (1 + len(self.inputs), *cube))
             or not np.isfinite(tensor).all()

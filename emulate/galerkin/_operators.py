@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from emulate.chaos import Expansion, coefficient_columns
-from emulate.core import Array
+from emulate.core import Array, as_numbers
 from emulate.galerkin._coupling import Coupling
 from emulate.inputs import Inputs
 
@@ -30,7 +30,7 @@ def as_matrix(value: Any, name: str, size: int | None = None) -> Any:
     matrix = (
         sparse.csr_array(value, dtype=float)
         if sparse.issparse(value)
-        else np.atleast_2d(np.asarray(value, dtype=float))
+        else np.atleast_2d(as_numbers(name, value))
     )
     if matrix.shape != (size or matrix.shape[0],) * 2:
         raise ValueError(f"{name} must have shape {(size or 'n',) * 2}; got {matrix.shape}.")
@@ -71,7 +71,7 @@ def random_vector(value: Any, size: int, inputs: Inputs, name: str) -> Array | E
         check_same_inputs(value, inputs, name)
         shape, valid = value.shape, coefficient_columns(value).shape[1] == size
     else:
-        value = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
+        value = as_numbers(name, value.toarray() if sparse.issparse(value) else value)
         shape = value.shape
         value = np.full((1, size), value) if not shape else value
         valid = value.size in (size, (1 + len(inputs)) * size) and (

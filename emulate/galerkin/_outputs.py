@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from emulate.chaos import Basis, Expansion, polynomials_for
-from emulate.core import Array, blocks, check_finite
+from emulate.core import Array, as_numbers, blocks, check_finite
 from emulate.galerkin._coupling import TooLarge
 
 _MAX_GAUSS_POINTS = 20_000  # beyond this, Sobol' points need fewer for the same terms
@@ -34,7 +34,9 @@ def check_output(output: Any, size: int) -> Any:
     """Return None, a function, or a vector or matrix that fits the unknowns."""
     if output is None or callable(output):
         return output
-    output = output if sparse.issparse(output) else np.asarray(output, dtype=float)
+    if np.iscomplexobj(output):
+        raise TypeError("output is complex; stack its real and imaginary parts.")
+    output = output if sparse.issparse(output) else as_numbers("output", output)
     if output.ndim not in (1, 2) or output.shape[-1] != size:
         raise ValueError(
             f"output must have shape ({size},) or (n_outputs, {size}); got {output.shape}."
@@ -65,7 +67,8 @@ def project(function: Callable[[Array, Array], Any], solution: Expansion) -> tup
     basis = solution.basis
     X, weights = _rule(basis)
     values = [
-        np.asarray(function(X[r], solution(X[r])), float) for r in blocks(len(X), solution.shape[0])
+        as_numbers("The problem's output", function(X[r], solution(X[r])))
+        for r in blocks(len(X), solution.shape[0])
     ]
     y = np.concatenate(values)
     check_finite("The problem's output", y, X)

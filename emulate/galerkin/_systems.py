@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulate.chaos import Basis, Expansion, count_indices, index_set
-from emulate.core import Array, blocks
+from emulate.core import Array, as_numbers, blocks
 from emulate.galerkin import _krylov as krylov
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import (
@@ -50,7 +50,7 @@ class _System(ABC):
         if isinstance(self.rhs, Expansion) or not callable(self.rhs):
             return coupling.project(self.rhs, rows)
         vectors = [self.rhs(index) for index in map(tuple, coupling.indices[rows].tolist())]
-        return np.reshape(np.asarray(vectors, dtype=float), (len(vectors), self.size))
+        return np.reshape(as_numbers("rhs", vectors), (len(vectors), self.size))
 
     def _solve(self, own: Coupling, tolerance: float, max_iter: int) -> Solution:
         """Solve, and estimate the error by one mean solve of the residual on the next terms."""

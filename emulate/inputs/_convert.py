@@ -67,17 +67,29 @@ def _from_frozen(law: Any) -> Marginal:
         if hasattr(family, "xk"):
             values = family.xk + (law.support()[0] - family.xk[0])
             return Atoms(values[family.pk > 0].astype(float), family.pk[family.pk > 0])
-        return _from_lattice(law.pmf, law.ppf(1e-15), law.isf(1e-15), law.support())
+        # A shift by a fraction is added last: SciPy finds no mass at a value that rounding has
+        # moved.
+        shapes, loc = _parameters(law)[:2]
+        whole = family(*shapes)
+        atoms = _from_lattice(whole.pmf, whole.ppf(1e-15), whole.isf(1e-15), whole.support())
+        return Atoms(atoms.values + loc, atoms.weights)
     if getattr(stats, str(family.name), None).__class__ != family.__class__:
         return _from_quantiles(law.ppf, law.isf, law.support())
-    shapes = (law.dist.shapes or "").replace(",", " ").split()
-    given = dict(zip([*shapes, "loc", "scale"], law.args, strict=False)) | law.kwds
-    return Named(
-        law.dist.name,
-        tuple(float(given[shape]) for shape in shapes),
-        float(given.get("loc", 0.0)),
-        float(given.get("scale", 1.0)),
-    )
+    return Named(law.dist.name, *_parameters(law))
+
+
+def _parameters(law: Any) -> tuple[tuple[Any, ...], float, float]:
+    """Return a frozen law's shapes, location and scale."""
+    names = (law.dist.shapes or "").replace(",", " ").split()
+    given = dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
+    shapes = tuple(given[name] if np.ndim(given[name]) else float(given[name]) for name in names)
+    return shapes, float(given.get("loc", 0.0)), float(given.get("scale", 1.0))
+
+
+def _holds_integers(law: Any) -> bool:
+    """Tell whether a chaospy law is built on an integer one."""
+    parts = [*vars(law).values(), *vars(law).get("_parameters", {}).values()]
+    return any(is_chaospy(p) and (p.interpret_as_integer or _holds_integers(p)) for p in parts)
 
 
 def _from_random_variable(law: Any) -> Marginal:
@@ -97,6 +109,11 @@ def _from_chaospy(law: Any) -> Marginal:
         # chaospy spreads each integer's mass over the unit interval around it.
         return _from_lattice(
             lambda k: law.fwd(k + 0.5) - law.fwd(k - 0.5), np.ceil(low), np.floor(high), (low, high)
+        )
+    if _holds_integers(law):
+        raise ValueError(
+            "is made from a discrete law, which chaospy then takes as continuous; list its values "
+            "with scipy.stats.rv_discrete(values=(values, probabilities))"
         )
     # chaospy cuts unbounded laws at a far quantile, so its bounds do not say whether there is a
     # tail. The quantiles do: in a tail they keep moving, at a true bound they settle.

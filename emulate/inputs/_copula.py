@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from emulate.core import Array
 
 _FALSE_ALARM_RATE = 1e-3  # the test runs on every fit, so it must all but never cry wolf
 _NEGLIGIBLE_CORRELATION = 0.05  # changes a variance by at most 5%
+_FEW_VALUES = 10  # an input with no more is taken as discrete, so that its ties are chance
 _MAX_TESTED_ROWS = 20_000  # enough to see any correlation that is not negligible
 
 
@@ -67,24 +68,39 @@ class Vine:
         return np.ascontiguousarray(self.copula.inverse_rosenblatt(np.asfortranarray(uniforms)))
 
 
-def dependent_pair(X: Array) -> tuple[int, int] | None:
+def dependent_pair(X: Array, monotone_only: bool = False) -> tuple[int, int] | None:
     """Return the most clearly dependent pair of columns, or None if all look independent.
 
-    Ranks and their distances from the middle are both correlated, which also finds parabolas
-    and discs. The threshold holds the chance of a false alarm over all pairs at 0.1%.
+    Ranks are correlated and, unless ``monotone_only``, their distances from the middle, which also
+    finds parabolas and discs. The chance of a false alarm over all pairs is held at 0.1%.
     """
     if len(X) > _MAX_TESTED_ROWS:
         X = X[np.random.default_rng(0).choice(len(X), _MAX_TESTED_ROWS, replace=False)]
     n_rows, n_inputs = X.shape
     if n_inputs < 2 or n_rows < 5:
         return None
-    ranks = stats.rankdata(X, axis=0) - (n_rows + 1) / 2
-    features = np.hstack([ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)])
+    ordered = np.sort(X, axis=0)
+    ranks = np.column_stack(
+        [
+            np.searchsorted(s, x) + np.searchsorted(s, x, "right")
+            for s, x in zip(ordered.T, X.T, strict=True)
+        ]
+    ) - float(n_rows)
+    kinds = [ranks] if monotone_only else [ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)]
+    features = np.hstack(kinds)
     features /= np.maximum(np.linalg.norm(features, axis=0), 1e-9)
-    correlation = np.abs(features.T @ features).reshape(2, n_inputs, 2, n_inputs).max(axis=(0, 2))
+    correlation = np.abs(features.T @ features).reshape(2 * (len(kinds), n_inputs)).max(axis=(0, 2))
     np.fill_diagonal(correlation, 0)
-    score = stats.norm.isf(_FALSE_ALARM_RATE / (4 * n_inputs * (n_inputs - 1)))
-    if correlation.max() < max(np.tanh(score / np.sqrt(n_rows - 3)), _NEGLIGIBLE_CORRELATION):
-        return None
     first, second = sorted(divmod(int(correlation.argmax()), n_inputs))
-    return first, second
+    score = -ndtri(_FALSE_ALARM_RATE / (4 * n_inputs * (n_inputs - 1)))
+
+    def significant(count: int) -> bool:
+        least = max(np.tanh(score / np.sqrt(max(count - 3, 1e-9))), _NEGLIGIBLE_CORRELATION)
+        return bool(correlation[first, second] >= least)
+
+    if not significant(n_rows):
+        return None
+    # Repeats of a pair of values are no further evidence, unless the values are few to begin with.
+    pairs = len(np.unique(X[:, [first, second]], axis=0))
+    few_values = max(len(np.unique(X[:, j])) for j in (first, second)) <= _FEW_VALUES
+    return (first, second) if few_values or significant(pairs) else None

@@ -2,31 +2,43 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from scipy.special import ndtr
 
 from emulate.core import (
     Array,
+    Codings,
     Data,
     Seed,
+    Units,
     as_generator,
     as_numbers,
-    by_name,
     check_count,
     check_finite,
     column_labels,
+    column_names,
+    find_categories,
+    in_unit,
     late_import,
+    read_points,
+    spawning_generator,
+    time_units,
     warn_of_positions,
 )
+from emulate.inputs._categorical import Categorical
 from emulate.inputs._convert import as_marginal, is_chaospy
 from emulate.inputs._copula import Vine, dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
 from emulate.inputs._marginals import Atoms, Marginal, Named
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 # SciPy's and chaospy's distributions share no base class, so this says no more than a name can.
 InputsLike: TypeAlias = object
+_FEW_CATEGORIES = 10  # so many may each be run once, in a small table
 
 
 class Inputs:
@@ -47,6 +59,8 @@ class Inputs:
     marginals : tuple of Marginal
     named : bool
         Whether the names were given, so that a table's columns are matched to them.
+    units : tuple or None
+        For each input that was given as dates or durations, the NumPy type in which its law counts.
     dependent_pair : (int, int) or None
         Two columns that were seen to be dependent, though the law takes them as independent.
 
@@ -63,6 +77,7 @@ class Inputs:
     names: list[str]
     marginals: tuple[Marginal, ...]
     named: bool
+    units: Units = None
     _vine: Vine | None
     dependent_pair: tuple[int, int] | None
 
@@ -90,15 +105,29 @@ class Inputs:
 
     @classmethod
     def from_data(cls, X: Data, names: Sequence[str] | None = None) -> "Inputs":
-        """Return the empirical marginals of the columns of ``X``, taken as independent."""
-        names = column_labels(X) if names is None else names
-        X = as_numbers("X", X)
+        """Return the empirical marginals of the columns of ``X``, taken as independent.
+
+        Columns of text, of booleans and of a categorical type become a `Categorical` each.
+        """
+        names, labels = column_labels(X) if names is None else names, find_categories(X)
+        codings = labels and [Categorical(found) if found else None for found in labels]
+        units, X = time_units(X), as_numbers("X", X, cast(Codings, codings))
         if X.ndim != 2 or not X.size:
             raise ValueError(f"X must have shape (n_points, n_inputs); got {X.shape}.")
         check_finite("X", X, unit="points")
         laws = [Atoms.from_sample(column) for column in X.T]
+        for j, found in enumerate(labels or ()):
+            if found is not None:
+                if len(found) > max(len(X) / 2, _FEW_CATEGORIES):
+                    raise ValueError(
+                        f"Column {j if names is None else names[j]!r} of X has {len(found):,} "
+                        f"different labels in {len(X):,} rows, too many for categories. If it "
+                        "identifies the runs, leave it out; if it holds numbers, mend "
+                        f"{found[-1]!r}."
+                    )
+                laws[j] = Categorical(found, laws[j].weights)
         inputs = cls(laws if names is None else dict(zip(names, laws, strict=True)))
-        inputs.dependent_pair = dependent_pair(X)
+        inputs.dependent_pair, inputs.units = dependent_pair(X), units
         return inputs
 
     @classmethod
@@ -128,10 +157,62 @@ class Inputs:
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, design: str = "random"
     ) -> Array:
-        """Draw points, shape (n_samples, n_inputs), by the design "random", "lhs" or "sobol"."""
+        """Draw points, shape (n_samples, n_inputs), by the design "random", "lhs" or "sobol".
+
+        If some categories are text, the array holds objects: those texts, and numbers.
+        """
         n_samples = check_count("n_samples", n_samples)
-        rng = as_generator(random_state)
-        return self.from_uniform(unit_design(design, n_samples, len(self), rng))
+        rng = spawning_generator(random_state) if design == "sobol" else as_generator(random_state)
+        return self.labelled(self.from_uniform(unit_design(design, n_samples, len(self), rng)))
+
+    @property
+    def codings(self) -> Codings:
+        if self.units is None and not self._categorical:
+            return None
+        units = self.units or [None] * len(self)
+        return [
+            law if isinstance(law, Categorical) else unit
+            for law, unit in zip(self.marginals, units, strict=True)
+        ]
+
+    @cached_property
+    def _categorical(self) -> bool:
+        return any(isinstance(law, Categorical) for law in self.marginals)
+
+    def labelled(self, X: Array) -> Array:
+        """Return the points with the categories that are text in place of their codes."""
+        if not self._categorical:
+            return X
+        texts = {
+            j: law
+            for j, law in enumerate(self.marginals)
+            if isinstance(law, Categorical) and law.textual
+        }
+        points = X.astype(object) if texts else X
+        for j, law in texts.items():
+            points[:, j] = law.decode(X[:, j])
+        return points
+
+    def to_frame(self, X: Data) -> "pd.DataFrame":
+        """Return points as a table, with categories, dates and whole numbers in their own types."""
+        import pandas as pd
+
+        columns = {}
+        units = self.units or [None] * len(self)
+        for name, law, unit, x in zip(
+            self.names, self.marginals, units, self.as_array(X).T, strict=True
+        ):
+            if isinstance(law, Categorical):
+                columns[name] = law.decode(x).tolist()
+            elif unit is not None:
+                fine = unit[:3] + "[us]"
+                columns[name] = np.round(in_unit(name, x, unit, fine)).astype(np.int64).astype(fine)
+            else:
+                whole = law.discrete and not law.empirical and (x == np.round(x)).all()
+                columns[name] = (
+                    x.astype(np.int64) if whole and np.abs(x).max(initial=0) < 2**53 else x
+                )
+        return pd.DataFrame(columns)
 
     def from_uniform(self, uniforms: Array) -> Array:
         """Map independent uniforms on (0, 1), shape (n_points, n_inputs), to the inputs."""
@@ -143,21 +224,29 @@ class Inputs:
             return self.from_uniform(open_unit(ndtr(normals)))
         return self._by_column("from_normal", normals)
 
-    def to_normal(self, X: Array) -> Array:
+    def to_normal(self, X: Data) -> Array:
         """Invert ``from_normal``; the ends of a bounded range map to about -8 and 8."""
+        X = read_points(self, "X", X)
         return np.nan_to_num(
             self._by_column("to_normal", self.decouple(X)), posinf=8.0, neginf=-8.0
         )
 
-    def logpdf(self, X: Array) -> Array:
+    def logpdf(self, X: Data) -> Array:
         """Return the log of the joint density at each point."""
+        X = read_points(self, "X", X)
         logs = self._by_column("logpdf", X).sum(axis=1)
         if self._vine is None:
             return logs
+        if any(law.discrete for law in self.marginals):
+            raise ValueError(
+                "Discrete inputs that are joined by a copula have no density of this form; "
+                "describe them by continuous laws, or leave out the copula."
+            )
         return logs + self.copula.logpdf(np.asfortranarray(open_unit(self._by_column("cdf", X))))
 
-    def decouple(self, X: Array) -> Array:
+    def decouple(self, X: Data) -> Array:
         """Map points to independent variables with the same marginals (Rosenblatt)."""
+        X = read_points(self, "X", X)
         if self._vine is None:
             return X
         return self._quantiles(self._vine.decouple(open_unit(self._by_column("cdf", X))))
@@ -180,7 +269,7 @@ class Inputs:
 
     def as_array(self, X: Data, name: str = "X") -> Array:
         """Return points as a finite float array; a table's columns are matched by name."""
-        X = by_name(name, X, self.names) if self.named else as_numbers(name, X)
+        X = read_points(self, name, X)
         if X.ndim != 2 or X.shape[1] != len(self):
             raise ValueError(
                 f"{name} must have shape (n_points, {len(self)}), a column per input; "
@@ -224,14 +313,26 @@ def copula_text(inputs: Inputs) -> str | None:
     return None if inputs._vine is None else inputs._vine.text
 
 
-def inputs_for(inputs: InputsLike, X: Array, names: list[str] | None) -> Inputs:
-    """Return an estimator's inputs, in the order and with the names of the columns of ``X``."""
+def inputs_for(inputs: InputsLike, X: Data) -> Inputs:
+    """Return an estimator's inputs, in the order and with the names and units of its data."""
+    labels = column_labels(X)
+    names = None if labels is None else column_names(X)
     if inputs is None:
-        return Inputs.from_data(X, names)
+        learnt = Inputs.from_data(X, names)
+        if labels is not None and names is None:  # numbered columns have no names
+            learnt.names, learnt.named = [f"x{j}" for j in range(len(learnt))], False
+        return learnt
+    found = _arranged_for(inputs, len(labels) if labels else np.shape(cast(Array, X))[-1], names)
+    if units := time_units(X):
+        found.units = tuple(a or b for a, b in zip(found.units or units, units, strict=True))
+    return found
+
+
+def _arranged_for(inputs: InputsLike, n_columns: int, names: list[str] | None) -> Inputs:
     inputs = Inputs(inputs)
-    if len(inputs) != X.shape[1]:
+    if len(inputs) != n_columns:
         raise ValueError(
-            f"inputs has {len(inputs)} distributions but X has {X.shape[1]} columns; "
+            f"inputs has {len(inputs)} distributions but X has {n_columns} columns; "
             "give one distribution per column."
         )
     if names is None or (inputs.named and names == inputs.names):
@@ -242,7 +343,10 @@ def inputs_for(inputs: InputsLike, X: Array, names: list[str] | None) -> Inputs:
                 f"X has the columns {names} but the inputs are {inputs.names}; "
                 "give the columns those names, in that order."
             )
-        inputs.marginals = tuple(inputs.marginals[inputs.names.index(name)] for name in names)
+        places = [inputs.names.index(name) for name in names]
+        inputs.marginals = tuple(inputs.marginals[place] for place in places)
+        inputs.units = inputs.units and tuple(inputs.units[place] for place in places)
+        inputs.dependent_pair = None  # the fit looks for it again
     elif inputs.named:
         warn_of_positions(names, inputs.names)
     inputs.names, inputs.named = list(names), True

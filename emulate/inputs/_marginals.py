@@ -253,8 +253,9 @@ class Atoms(Marginal):
         return self.values, self.weights
 
     def logpdf(self, x: Array) -> Array:
-        places = np.minimum(np.searchsorted(self.values, x), len(self.values) - 1)
-        return np.where(self.values[places] == x, np.log(self.weights[places]), -np.inf)
+        places = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)
+        same = np.abs(self.values[places] - x) <= 1e-12 * np.abs(x)  # 3.1 is 3 + 0.1
+        return np.where(same, np.log(self.weights[places]), -np.inf)
 
     def to_normal(self, x: Array) -> Array:
         return ndtri(self.cdf(x) - np.exp(self.logpdf(x)) / 2)  # the middle of each value's range

@@ -1,6 +1,6 @@
-"""Functions whose inputs have the same names as the caller's, in another order."""
+"""Users' functions, handed their points in the order and the form that they expect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +34,26 @@ def in_order_of(
     """Return a function of points of ``own`` as one of points of ``given``."""
     places = places_by_name(own, given)
     return function if places is None else Reordered(function, places)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A function that is handed text where its points have categories that are text."""
+
+    function: Callable[..., Any]
+    inputs: Inputs
+
+    def __call__(self, X: Array, *more: object) -> Any:
+        return self.function(self.inputs.labelled(X), *more)
+
+
+def taking(function: Callable[..., Any], given: Inputs) -> Callable[..., Any]:
+    """Return a simulator, which may state its ``inputs``, as a function of points of ``given``."""
+    own = getattr(function, "inputs", None)
+    ordered = in_order_of(
+        function, Inputs(own) if isinstance(own, Inputs | Mapping) else None, given
+    )
+    return Labelled(ordered, given) if given.codings else ordered
 
 
 def arranged(X: Array, own: Inputs | None, given: Inputs) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from emulate.core import Array, Kind, attributes, floats, require
+from emulate.inputs._categorical import Categorical
 from emulate.inputs._copula import Vine
 from emulate.inputs._inputs import Inputs, copula_text
 from emulate.inputs._marginals import Atoms, Marginal, Named, Tabulated
@@ -35,6 +36,7 @@ def _inputs_fields(inputs: Inputs) -> dict[str, Any]:
         "marginals": inputs.marginals,
         "vine": copula_text(inputs),
         "dependent_pair": inputs.dependent_pair,
+        "units": inputs.units,
     }
 
 
@@ -44,13 +46,16 @@ def _inputs(
     marginals: tuple[Marginal, ...],
     vine: str | None,
     dependent_pair: tuple[int, int] | None,
+    units: tuple[str | None, ...] | None = None,
 ) -> Inputs:
     require(all(isinstance(law, Marginal) for law in marginals), "marginals")
     inputs = Inputs(marginals)
     require(len(names) == len(inputs), "names")
     require(all(j in range(len(inputs)) for j in dependent_pair or ()), "inputs")
     inputs.names, inputs.named = [str(name) for name in names], bool(named)
-    inputs.dependent_pair = dependent_pair
+    require(units is None or len(units) == len(inputs), "units")
+    require(all(np.dtype(unit).kind in "mM" for unit in units or () if unit), "units")
+    inputs.dependent_pair, inputs.units = dependent_pair, units
     if vine is not None:
         structure = json.loads(vine)["structure"]
         sizes = structure["array"]["d"], len(structure["order"])
@@ -64,5 +69,6 @@ INPUT_KINDS = {
     "Named": Kind(Named, attributes("family", "shapes", "loc", "scale"), _named),
     "Tabulated": Kind(Tabulated, attributes("scores", "values", "low", "high"), _tabulated),
     "Atoms": Kind(Atoms, attributes("values", "weights", "learnt"), _atoms),
+    "Categorical": Kind(Categorical, attributes("categories", "weights"), Categorical),
     "Inputs": Kind(Inputs, _inputs_fields, _inputs),
 }

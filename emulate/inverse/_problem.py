@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from emulate.adapters import as_function
-from emulate.core import Array, Data, as_numbers, check_finite
+from emulate.adapters import as_function, output_names_of
+from emulate.core import Array, Data, all_outputs, as_numbers, check_finite
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import Laplace, laplace
 
@@ -44,8 +44,11 @@ class InverseProblem:
     noise_covariance: Any = None
 
     def __post_init__(self) -> None:
-        prior, data = Inputs(self.prior), np.ravel(as_numbers("data", self.data))
+        prior, names = Inputs(self.prior), output_names_of(self.forward)
         forward = as_function(self.forward, prior, "forward")
+        data = np.ravel(all_outputs("data", self.data, names))
+        if names is not None and self.noise_std is not None and hasattr(self.noise_std, "keys"):
+            vars(self)["noise_std"] = np.ravel(all_outputs("noise_std", self.noise_std, names))
         check_finite("data", data, unit="values")
         if (self.noise_std is None) == (self.noise_covariance is None):
             raise ValueError("Give either noise_std or noise_covariance.")

@@ -1,4 +1,4 @@
-"""Errors of an emulator against held-out trajectories, each seen at its own points.
+"""Raw scores of an emulator against held-out trajectories, each seen at its own points.
 
 Runs are gathered into cells: the points themselves where trajectories share them, and small
 regions otherwise. The errors are then those of equations 20 and 21, taken over cells.
@@ -9,32 +9,16 @@ from scipy import sparse
 
 from emulate.core import Array, Runs, StochasticSurrogate, blocks, draw_seed
 from emulate.metrics._distances import safe_scale, wasserstein
+from emulate.metrics._evidence import cells
 from emulate.metrics._scores import crps
 
-_LEAST_REPLICATES = 5
-_RUNS_PER_REGION = 40
+_LEAST_REPLICATES = 5  # for a shared point to be a cell of its own
+_RUNS_PER_REGION = 40  # the floor of fewer would hide any error
 _MARGINAL_REGIONS, _COVARIANCE_REGIONS = 64, 8  # a pair of regions needs many more runs
-_MAX_SHARED_POINTS = 1000
-_FLOOR_REPLICATES = 20
+FLOOR_REPLICATES = 20  # give the floor's scatter to a sixth
 
 
-def cells(X: Array, max_regions: int) -> Array:
-    """Return the cell of each run."""
-    _, codes, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
-    if np.median(counts) >= _LEAST_REPLICATES and len(counts) <= _MAX_SHARED_POINTS:
-        return codes.ravel()
-    ranks = np.argsort(np.argsort(X, axis=0, kind="stable"), axis=0) * (np.ptp(X, axis=0) > 0)
-    regions = [np.arange(len(X))]
-    while len(regions[0]) >= 2 * _RUNS_PER_REGION and len(regions) < max_regions:
-        ordered = (r[np.argsort(ranks[r, ranks[r].std(axis=0).argmax()])] for r in regions)
-        regions = [half for region in ordered for half in np.array_split(region, 2)]
-    codes = np.empty(len(X), dtype=int)
-    for code, region in enumerate(regions):
-        codes[region] = code
-    return codes
-
-
-def _simulate(
+def simulate(
     model: StochasticSurrogate,
     runs: Runs,
     outputs: list[int],
@@ -69,21 +53,15 @@ def _cell_covariance(residuals: Array, codes: Array, owners: Array) -> tuple[Arr
     return (sums.T @ sums).toarray() / np.maximum(pairs, 1), pairs
 
 
-def held_out_errors(
-    model: StochasticSurrogate,
-    runs: Runs,
-    outputs: list[int],
-    n_samples: int,
-    rng: np.random.Generator,
-) -> dict[str, float]:
-    """Return the errors, and their floors: the errors of data that the model itself produced."""
-    draws = _simulate(model, runs, outputs, n_samples + _FLOOR_REPLICATES, rng)
+def held_out_errors(runs: Runs, draws: Array) -> dict[str, float]:
+    """Return the errors, and their floors: the errors of the model's last few ``draws``."""
+    n_samples = draws.shape[2] - FLOOR_REPLICATES
     samples, fakes = draws[..., :n_samples], np.moveaxis(draws[..., n_samples:], -1, 0)
     mean = samples.mean(axis=2)
     scale = safe_scale(samples.std(axis=2), np.abs(mean))
     datasets = np.concatenate([runs.y[None], fakes]) - mean
     samples = samples - mean[:, :, None]
-    codes = cells(runs.X, _MARGINAL_REGIONS)
+    codes = cells(runs.X, _LEAST_REPLICATES, _RUNS_PER_REGION, _MARGINAL_REGIONS)
 
     marginal = np.zeros(len(datasets))
     for code in range(codes.max() + 1):
@@ -95,7 +73,7 @@ def held_out_errors(
 
     # Several outputs are compared on equal terms; one keeps its units.
     units = np.sqrt(np.mean(scale**2, axis=0)) if scale.shape[1] > 1 else 1.0
-    codes = cells(runs.X, _COVARIANCE_REGIONS)
+    codes = cells(runs.X, _LEAST_REPLICATES, _RUNS_PER_REGION, _COVARIANCE_REGIONS)
     some = np.moveaxis(samples[..., :100], -1, 0)
     target = sum(_cell_covariance(v / units, codes, runs.owners)[0] for v in some) / len(some)
     covariance = []

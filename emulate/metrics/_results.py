@@ -1,40 +1,84 @@
 """What validation returns, with its verdict."""
 
-from dataclasses import dataclass
+import math
+import textwrap
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
+from emulate.core import listed
+from emulate.metrics._check import Check
+from emulate.metrics._verdict import FAILED, LEAST_TO_PASS, PASSED, UNDECIDED, OutputVerdict
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCATTERS = 4.0  # the errors' distributions are skewed, so three would raise false alarms
-_SMALL_MARGINAL_ERROR = 0.05
-_SMALL_COVARIANCE_ERROR = 0.05  # of the variance
-_WEAK_FLOOR = 0.45
-_DEFAULT_RELATIVE_ERROR = 0.01
+DEFAULT_RELATIVE_ERROR = 0.01  # a tenth of a deviation
+_WEAK_FLOOR = 0.45  # a raw marginal error then says little, as that of a wrong model is 0.5
+_NAMED_OUTPUTS = 4  # in the verdict; the table has them all
+_WORDS = {PASSED: "Passed", FAILED: "Failed", UNDECIDED: "Too little data to tell"}
+_SEEN = (
+    "Most of these runs are the model's own training runs, which cannot show its error; use other "
+    "seeds, or cross-validate."
+)
+MEANINGS = {
+    "marginal": "distance between the true and the emulated distribution at a point, in deviations",
+    "covariance": "error of the correlations along a trajectory, and with other outputs",
+    "calibration": "largest gap between a predicted probability and the share of runs",
+    "impossible": "share of draws beyond all the runs",
+    "relative": "mean square error over the output's variance",
+}
+
+
+def _worst(outcomes: list[str]) -> str:
+    return next(word for word in (FAILED, UNDECIDED, PASSED) if word in (outcomes or [UNDECIDED]))
+
+
+def _how_much_more(needed: float, unit: str) -> str:
+    if math.isinf(needed):
+        return f"The error is so near the limit that more {unit} would hardly tell."
+    return f"About {needed:,.0f} {unit} in all would tell."
+
+
+def _rounded_up(count: float) -> float:
+    if math.isinf(count):
+        return count
+    step = 10 ** max(int(math.log10(count)) - 1, 0)
+    return float(math.ceil(count / step) * step)
+
+
+def _checks_frame(rows: dict[tuple[str, str], Check]) -> "pd.DataFrame":
+    import pandas as pd
+
+    figures = [(check.estimate, check.low, check.high, check.limit) for check in rows.values()]
+    index = pd.MultiIndex.from_tuples(list(rows), names=["output", "check"])
+    return pd.DataFrame(figures, index, ["estimate", "low", "high", "limit"])
 
 
 @dataclass(frozen=True, repr=False)
 class Validation:
-    """Errors of an emulator, each beside its floor: what a perfect emulator would score.
+    """Whether an emulator is good enough to use, and the figures behind that.
 
     Attributes
     ----------
+    outputs : tuple of OutputVerdict
+        The checks on which the verdict rests, for each output.
     marginal_error, marginal_floor : float
-        The mean Wasserstein distance between marginals, in standard deviations.
+        The raw mean Wasserstein distance between marginals, in standard deviations, and what a
+        perfect emulator would score on this much data.
     covariance_error, covariance_floor : float
-        The root mean square error of the covariance, in the output's units squared. Several
-        outputs are scaled to unit variance.
+        The same for the root mean square error of the covariance, in the output's units squared.
+        Several outputs are scaled to unit variance.
     crps, crps_floor : float
     coverage : float
         The share of true values inside the emulator's central 90% bands.
     n_trajectories, n_points : int
         The size of the reference: its trajectories, and its distinct points.
     marginal_limit, covariance_limit : float
-        The largest errors that the sampling of the reference and of the training runs explains.
+        The largest raw errors that the sampling of the reference and of the training runs explains.
     threshold : float or None
-        If given, the verdict rests on the marginal error being at most this, and on nothing else.
+        If given, the verdict rests on ``marginal_error`` being at most this, and on nothing else.
+    source : {"held-out", "simulator", "cross-validation", "training"}
+        Where the true runs came from; "training" if they were given as held out but are not.
     """
 
     marginal_error: float
@@ -49,53 +93,69 @@ class Validation:
     marginal_limit: float
     covariance_limit: float
     threshold: float | None = None
-
-    @classmethod
-    def _of(
-        cls,
-        errors: dict[str, float],
-        sizes: tuple[int, int],
-        n_trained: float,
-        threshold: float | None,
-    ) -> "Validation":
-        """Turn the floors' scatter into limits; ``sizes`` are the trajectories and the points."""
-        both = float(np.sqrt(1 + sizes[0] / n_trained))
-        small = _SMALL_MARGINAL_ERROR, _SMALL_COVARIANCE_ERROR * errors.pop("variance")
-        for name, least in zip(("marginal", "covariance"), small, strict=True):
-            reach = errors[f"{name}_floor"] + _SCATTERS * errors.pop(f"{name}_scatter")
-            errors[f"{name}_limit"] = max(reach * both, least)
-        return cls(**errors, n_trajectories=sizes[0], n_points=sizes[1], threshold=threshold)
+    outputs: tuple[OutputVerdict, ...] = ()
+    source: str = "held-out"
 
     @property
-    def _faults(self) -> list[str]:
-        marginal = f"the marginal error, {self.marginal_error:.3g}, is above"
+    def outcome(self) -> str:
+        """One of "passed", "failed" and, if the data is too little to tell, "undecided"."""
         if self.threshold is not None:
-            above = not self.marginal_error <= self.threshold
-            return [f"{marginal} the threshold of {self.threshold:g}"] * above
-        covariance = f"the covariance error, {self.covariance_error:.3g}, is above"
-        checks = (
-            (marginal, self.marginal_error, self.marginal_limit),
-            (covariance, self.covariance_error, self.covariance_limit),
-        )
-        return [
-            f"{text} the {limit:.3g} that sampling explains"
-            for text, e, limit in checks
-            if e > limit
-        ]
+            return PASSED if self.marginal_error <= self.threshold else FAILED
+        outcomes = [output.outcome for output in self.outputs]
+        return _worst([*outcomes, UNDECIDED] if self.source == "training" else outcomes)
 
     @property
     def passed(self) -> bool:
-        """Whether the errors are within the threshold or, without one, within their limits."""
-        return not self._faults
+        """Whether the emulator has been shown to be good enough."""
+        return self.outcome == PASSED
+
+    @property
+    def n_needed(self) -> float | None:
+        """How many trajectories in all would decide, if these do not; infinite if none would."""
+        if self.outcome != UNDECIDED or self.source == "training":
+            return None
+        factors = [
+            check.more_data
+            for output in self.outputs
+            for check in output.checks.values()
+            if check is output.marginal or check.estimate > check.limit
+        ]
+        return _rounded_up(max(self.n_trajectories * max(factors, default=1), LEAST_TO_PASS))
 
     @property
     def verdict(self) -> str:
-        """The outcome in a sentence or two."""
-        if self._faults:
-            return f"Failed: {'; '.join(self._faults)}."
-        text = "Passed: the errors are no larger than the sampling of trajectories explains."
+        """The outcome in a few sentences."""
+        seen = f" {_SEEN}" if self.source == "training" else ""
         if self.threshold is not None:
-            text = f"Passed: the marginal error is within the threshold of {self.threshold:g}."
+            return self._against_threshold(self.threshold) + seen
+        if self.passed:
+            worst = max(self.outputs, key=lambda output: output.marginal.high)
+            return (
+                "Passed: the distribution at a point is off by about "
+                f"{worst.marginal.estimate:.2f} deviations, and by at most "
+                f"{worst.marginal.high:.2f}; the limit is {worst.marginal.limit}. A model that "
+                f"ignores the inputs is off by {worst.baseline:.2f}."
+            )
+        blamed = [o for o in self.outputs if o.outcome == self.outcome and o.reasons]
+        prefix = "for {!r}, " if len(self.outputs) > 1 else ""
+        parts = [prefix.format(o.name) + "; ".join(o.reasons) for o in blamed[:_NAMED_OUTPUTS]]
+        if rest := [output.name for output in blamed[_NAMED_OUTPUTS:]]:
+            parts.append(f"likewise {listed(rest, 8)}")
+        text = (
+            f"{_WORDS[self.outcome]}: {'; '.join(parts)}." if parts else f"{_WORDS[self.outcome]}."
+        )
+        needed = self.n_needed
+        return (
+            text + seen + ("" if needed is None else f" {_how_much_more(needed, 'trajectories')}")
+        )
+
+    def _against_threshold(self, threshold: float) -> str:
+        if not self.passed:
+            return (
+                f"Failed: the marginal error, {self.marginal_error:.3g}, is above the threshold of "
+                f"{threshold:g}."
+            )
+        text = f"Passed: the marginal error is within the threshold of {threshold:g}."
         if self.marginal_floor > _WEAK_FLOOR:
             text += " With so few trajectories to compare, only a gross error would show."
         return text
@@ -103,10 +163,18 @@ class Validation:
     @property
     def heading(self) -> str:
         """What was compared."""
-        return f"Validation on {self.n_trajectories:,} trajectories at {self.n_points:,} points"
+        start = "Cross-validation" if self.source == "cross-validation" else "Validation"
+        return f"{start} on {self.n_trajectories:,} trajectories at {self.n_points:,} points"
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """Return a row per output and check: the estimate, its 80% interval and the limit."""
+        rows = {(o.name, name): c for o in self.outputs for name, c in o.checks.items()}
+        frame = _checks_frame(rows)
+        baselines = {(output.name, "marginal"): output.baseline for output in self.outputs}
+        return frame.assign(**{"ignoring inputs": [baselines.get(key, math.nan) for key in rows]})
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row per measure, with its value and its floor."""
+        """Return a row per raw score, with its value and its floor."""
         import pandas as pd
 
         rows = {
@@ -118,7 +186,11 @@ class Validation:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "floor"])
 
     def __repr__(self) -> str:
-        return _describe(self)
+        raw = [
+            f"{name} {value:.3g} ({floor:.3g})"
+            for name, (value, floor) in self.to_frame().iterrows()
+        ]
+        return _describe(self, "{:.2f}", f"Raw scores (of a perfect model): {', '.join(raw)}")
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,36 +200,77 @@ class FitErrors:
     Attributes
     ----------
     relative_error : float
-        The mean square error over the variance of the true outputs.
+        The mean square error over the variance of the true outputs. Ignoring the inputs gives 1.
     rmse, max_error : float
     n_points : int
     threshold : float
         The relative error that passes.
+    outputs : dict of Check
+        Each output's relative error with its interval, by name.
+    source : as for `Validation`
+    explicit : bool
+        Whether the threshold was given. Then the estimate alone decides, and not its interval.
     """
 
     relative_error: float
     rmse: float
     max_error: float
     n_points: int
-    threshold: float = _DEFAULT_RELATIVE_ERROR
+    threshold: float = DEFAULT_RELATIVE_ERROR
+    outputs: dict[str, Check] | None = field(default=None, hash=False)
+    source: str = "held-out"
+    explicit: bool = True
+
+    @property
+    def outcome(self) -> str:
+        """One of "passed", "failed" and, if the points are too few to tell, "undecided"."""
+        if self.explicit or not self.outputs:
+            return PASSED if self.relative_error <= self.threshold else FAILED
+        checks = self.outputs.values()
+        if any(check.failed for check in checks):
+            return FAILED
+        sure = self.source != "training" and all(check.high <= check.limit for check in checks)
+        return PASSED if sure else UNDECIDED
 
     @property
     def passed(self) -> bool:
-        """Whether the relative error is within the threshold."""
-        return self.relative_error <= self.threshold
+        """Whether the relative error has been shown to be within the threshold."""
+        return self.outcome == PASSED
+
+    @property
+    def n_needed(self) -> float | None:
+        """How many points in all would decide, if these do not; infinite if none would."""
+        if self.outcome != UNDECIDED or self.source == "training" or not self.outputs:
+            return None
+        return _rounded_up(self.n_points * max(check.more_data for check in self.outputs.values()))
 
     @property
     def verdict(self) -> str:
-        """The outcome in a sentence."""
-        word, side = ("Passed", "within") if self.passed else ("Failed", "above")
-        return (
-            f"{word}: the relative error, {self.relative_error:.3g}, is {side} {self.threshold:g}."
+        """The outcome in a sentence or two."""
+        side = "within" if self.relative_error <= self.threshold else "above"
+        outputs = self.outputs or {}
+        name = max(outputs, key=lambda name: outputs[name].estimate, default=None)
+        of = f" of {name!r}" if len(outputs) > 1 else ""
+        text = (
+            f"{_WORDS[self.outcome]}: the relative error{of}, {self.relative_error:.3g}, is {side} "
+            f"{self.threshold:g}"
         )
+        if self.source == "training":
+            return f"{text}. {_SEEN}"
+        if (needed := self.n_needed) is not None:
+            return f"{text}, but may not be. {_how_much_more(needed, 'points')}"
+        return f"{text}."
 
     @property
     def heading(self) -> str:
         """What was compared."""
-        return f"Validation at {self.n_points:,} points"
+        start = "Cross-validation" if self.source == "cross-validation" else "Validation"
+        return f"{start} at {self.n_points:,} points"
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """Return a row per output: the relative error, its 80% interval and the limit."""
+        rows = {(name, "relative"): check for name, check in (self.outputs or {}).items()}
+        return _checks_frame(rows).assign(**{"ignoring inputs": 1.0})
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row per measure."""
@@ -167,9 +280,16 @@ class FitErrors:
         return pd.DataFrame({"value": [getattr(self, name) for name in names]}, index=names)
 
     def __repr__(self) -> str:
-        return _describe(self)
+        raw = (f"{name} {value:.3g}" for name, value in self.to_frame()["value"].items())
+        return _describe(self, "{:.2g}", f"Worst output: {', '.join(raw)}")
 
 
-def _describe(result: Validation | FitErrors) -> str:
-    table = result.to_frame().to_string(float_format="{:.3g}".format)
-    return f"{result.heading}\n{table}\n{result.verdict}"
+def _describe(result: Validation | FitErrors, number: str, raw: str) -> str:
+    lines = [result.heading]
+    if result.outputs:
+        frame = result.checks_frame()
+        table = frame.to_string(float_format=number.format, na_rep="", max_rows=40)
+        lines += [line.rstrip() for line in table.splitlines()]
+        lines += [f"  {name}: {MEANINGS[name]}" for name in frame.index.unique("check")]
+        lines.append("  low, high: the 80% interval of the estimate")
+    return "\n".join([*lines, textwrap.fill(raw, 100), textwrap.fill(result.verdict, 100)])

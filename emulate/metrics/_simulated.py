@@ -1,12 +1,11 @@
-"""Errors of an emulator against fresh trajectories of its simulator."""
+"""Raw scores of an emulator against fresh trajectories of its simulator."""
 
 import numpy as np
 
-from emulate.core import Array, StochasticSurrogate
+from emulate.core import Array
 from emulate.metrics._distances import covariance_error, marginal_error
-from emulate.running import trajectories_of
 
-_FLOOR_REPLICATES = 8
+_FLOOR_REPLICATES = 8  # each costs as much as the score itself
 
 
 def _mean_crps(truth: Array, samples: Array) -> float:
@@ -22,22 +21,9 @@ def _mean_crps(truth: Array, samples: Array) -> float:
     return between - spread(samples)
 
 
-def simulated_errors(
-    model: StochasticSurrogate,
-    X_model: Array,
-    simulator: object,
-    X: Array,
-    n_samples: int,
-    rng: np.random.Generator,
-) -> dict[str, float]:
+def simulated_errors(truth: Array, samples: Array, rng: np.random.Generator) -> dict[str, float]:
     """Return the errors, and their floors: the errors between two resamples of the simulator."""
-    truth = trajectories_of(simulator, X, n_samples, rng)
-    samples = trajectories_of(model, X_model, n_samples, rng)
-    if truth.shape != samples.shape:
-        raise ValueError(
-            f"The simulator gives trajectories of shape {truth.shape} but the model gives "
-            f"{samples.shape}; they must have the same outputs."
-        )
+    n_samples = truth.shape[-1]
     units = np.ones(1)
     if truth.ndim == 3 and truth.shape[1] > 1:  # several outputs are compared on equal terms
         units = np.sqrt(truth.var(axis=2).mean(axis=0))[:, None]

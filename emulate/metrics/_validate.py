@@ -1,12 +1,14 @@
 """One call that measures an emulator."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from emulate.adapters import HeldOut, as_surrogate, stated_inputs
+from emulate.adapters import HeldOut, against_simulator, as_surrogate
 from emulate.core import (
+    Array,
     Data,
     Labels,
     Model,
@@ -18,15 +20,26 @@ from emulate.core import (
     check_count,
     check_number,
     column_labels,
-    encode_groups,
+    recorded_warnings,
 )
 from emulate.inputs import arranged
-from emulate.metrics._held_out import held_out_errors
+from emulate.metrics._evidence import Evidence
+from emulate.metrics._fit_errors import fit_errors
+from emulate.metrics._held_out import FLOOR_REPLICATES, held_out_errors, simulate
 from emulate.metrics._results import FitErrors, Validation
 from emulate.metrics._simulated import simulated_errors
+from emulate.metrics._training_runs import folds, own_runs, source_of
+from emulate.metrics._verdict import judge
+from emulate.running import trajectories_of
 
-_MAX_DRAWS = 20_000_000
-_MAX_HELD_OUT_RUNS = 200_000
+_MAX_DRAWS = 20_000_000  # 160 MB
+_MAX_HELD_OUT_RUNS = 200_000  # values; each then still gets the least number of draws
+_LEAST_DRAWS = 100  # versions of held-out runs: enough for each run's deviation and rank
+_VERDICT_DRAWS = 400  # of those versions; more would not move a verdict
+_LEAST_TRAJECTORIES = 1000  # of the model, for the verdict, where all points share them
+# For the limits on the raw scores, which say what sampling explains.
+_SCATTERS = 4.0  # the scores' distributions are skewed, so three would be too few
+_SMALL_ERROR = 0.05  # in deviations for the marginals, and of the variance for the covariance
 
 
 def validate(
@@ -41,13 +54,14 @@ def validate(
     threshold: float | None = None,
     random_state: Seed = 0,
 ) -> Any:
-    """Measure an emulator against its simulator, or against held-out trajectories.
+    """Tell whether an emulator is good enough to use.
 
-    Call it as ``validate(model, simulator)`` or as ``validate(model, X, y, groups)``.
+    Call it as ``validate(model, simulator)``, as ``validate(model, X, y, groups)`` with held-out
+    runs, or as ``validate(model)``, which fits it five times more to cross-validate its own runs.
 
     Parameters
     ----------
-    model : fitted emulator, a pipeline or a search that ends in one, or a simulator
+    model : a fitted model; see `as_surrogate`
     reference : simulator, or the points of held-out runs
         A simulator has ``sample(X, n_samples, random_state)`` or is a function ``f(X, seed)``.
         It is run ``n_points * n_samples`` times.
@@ -60,7 +74,8 @@ def validate(
     n_samples : int
         Trajectories drawn from each side.
     threshold : float, optional
-        The marginal error, or a deterministic surrogate's relative error, that passes.
+        The raw marginal error, or a deterministic surrogate's relative error, that passes. It
+        then alone decides.
     random_state : None, int, Generator or RandomState
 
     Returns
@@ -79,58 +94,127 @@ def validate(
         reference, y, groups = reference
     if threshold is not None:
         threshold = check_number("threshold", threshold, ends="[)")
+    if reference is None and y is None and X is None:
+        return _cross_validation(own_runs(as_surrogate(model)), n_samples, threshold, rng)
     if y is not None:
         if reference is None and X is None:
             raise TypeError("validate got y but no points; call validate(model, X, y, groups).")
         runs = HeldOut.of(model, cast(Data, X if reference is None else reference), y, groups)
-        return against_runs(runs, n_samples, threshold, rng)
+        every = [(runs.model, np.arange(len(runs.X)))]
+        source = source_of(runs)
+        with recorded_warnings(silent=True):  # of loose points, whose errors are being measured
+            return _against_runs(runs, every, n_samples, threshold, rng, source)
     if not (callable(reference) or (hasattr(reference, "sample") and not column_labels(reference))):
         raise TypeError(
             "Call validate(model, simulator), or validate(model, X, y, groups) for held-out runs; "
             f"got a {type(reference).__name__} and no y."
         )
-    surrogate = as_surrogate(model, stated_inputs(reference))
-    inputs = stated_inputs(reference) or surrogate.inputs_
+    surrogate, inputs = against_simulator(model, reference)
     if X is None:
         X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
     X = inputs.as_array(X)
     points = arranged(X, surrogate.inputs_, inputs)
     if not isinstance(surrogate, StochasticSurrogate):
-        return _fit_errors(HeldOut.of(surrogate, points, reference(X)), threshold)
-    errors = simulated_errors(surrogate, points, reference, X, n_samples, rng)
-    return Validation._of(errors, (n_samples, len(X)), _n_trained(surrogate), threshold)
+        runs = HeldOut.of(surrogate, points, reference(inputs.labelled(X)))
+        return fit_errors(runs.y, runs.predictions(), runs.names, threshold, "simulator")
+    truth = trajectories_of(reference, inputs.labelled(X), n_samples, rng, surrogate.target_names_)
+    with recorded_warnings(silent=True):
+        return _against_trajectories(surrogate, points, truth, threshold, rng)
 
 
-def _n_trained(model: Surrogate) -> float:
-    runs = model.training_runs()
-    if runs is None or runs[2] is None:
-        return np.inf
-    return len(encode_groups(runs[2], len(runs[0]))[1])
-
-
-def against_runs(
-    held_out: HeldOut, n_samples: int, threshold: float | None, rng: np.random.Generator
-) -> Validation | FitErrors:
-    model = held_out.model
-    if not isinstance(model, StochasticSurrogate):
-        return _fit_errors(held_out, threshold)
-    if held_out.y.size > _MAX_HELD_OUT_RUNS:
+def _against_trajectories(
+    model: StochasticSurrogate,
+    X: Array,
+    truth: Array,
+    threshold: float | None,
+    rng: np.random.Generator,
+) -> Validation:
+    count = truth.shape[-1]
+    draws = trajectories_of(model, X, count, rng)
+    if truth.shape[:-1] != draws.shape[:-1] and truth.size != draws.size:
         raise ValueError(
-            f"y has {held_out.y.size:,} values, past the limit of {_MAX_HELD_OUT_RUNS:,}; "
+            f"The simulator gives trajectories of shape {truth.shape} but the model gives "
+            f"{draws.shape}; they must have the same outputs."
+        )
+    truth, draws = (values.reshape(len(X), -1, count) for values in (truth, draws))
+    scores = simulated_errors(truth, draws, rng)
+    if count < _LEAST_TRAJECTORIES:
+        draws = trajectories_of(model, X, _LEAST_TRAJECTORIES, rng).reshape(
+            len(X), truth.shape[1], -1
+        )
+    evidence = Evidence.of_trajectories(X, truth, draws, model.joint_draws)
+    outputs = list(range(truth.shape[1]))
+    return _result(model, evidence, outputs, scores, len(X), threshold, "simulator")
+
+
+def _cross_validation(
+    runs: HeldOut, n_samples: int, threshold: float | None, rng: np.random.Generator
+) -> Validation | FitErrors:
+    with recorded_warnings(silent=True):  # a fold's extreme runs lie outside the others' reach
+        return _against_runs(runs, folds(runs), n_samples, threshold, rng, "cross-validation")
+
+
+def _against_runs(
+    held_out: HeldOut,
+    parts: Iterable[tuple[Surrogate, Array]],
+    n_samples: int,
+    threshold: float | None,
+    rng: np.random.Generator,
+    source: str,
+) -> Validation | FitErrors:
+    """Judge runs; ``parts`` are models, each with the rows that it is to predict."""
+    model, (X, y) = held_out.model, (held_out.X, held_out.y)
+    if not isinstance(model, StochasticSurrogate):
+        predictions = np.empty(y.shape)
+        for fitted, rows in parts:
+            predictions[rows] = replace(held_out, model=fitted, X=X[rows]).predictions()
+        return fit_errors(y, predictions, held_out.names, threshold, source)
+    if y.size > _MAX_HELD_OUT_RUNS and source != "cross-validation":
+        raise ValueError(
+            f"y has {y.size:,} values, past the limit of {_MAX_HELD_OUT_RUNS:,}; "
             "validate on some of the trajectories."
         )
-    runs = Runs.sort(held_out.X, held_out.y, held_out.trajectories)[0]
-    n_samples = min(n_samples, max(100, _MAX_DRAWS // runs.y.size))
-    errors = held_out_errors(model, runs, held_out.outputs, n_samples, rng)
-    sizes = len(runs), len(np.unique(runs.X, axis=0))
-    return Validation._of(errors, sizes, _n_trained(model), threshold)
+    n_samples = max(_LEAST_DRAWS, min(n_samples, _MAX_DRAWS // y.size))
+    pieces, draws = [], []
+    for fitted, rows in parts:
+        codes = np.unique(held_out.trajectories[rows], return_inverse=True)[1]
+        piece = Runs.sort(X[rows], y[rows], codes)[0]
+        if y.size > _MAX_HELD_OUT_RUNS:  # as many of each fold's trajectories as fit
+            piece = piece.take(
+                rng.permutation(len(piece))[: 1 + len(piece) * _MAX_HELD_OUT_RUNS // y.size]
+            )
+        pieces.append(piece)
+        count = n_samples + FLOOR_REPLICATES
+        draws.append(
+            simulate(cast(StochasticSurrogate, fitted), piece, held_out.outputs, count, rng)
+        )
+    runs, versions = Runs.joined(pieces), np.concatenate(draws) if len(draws) > 1 else draws[0]
+    scores, n_points = held_out_errors(runs, versions), len(np.unique(runs.X, axis=0))
+    evidence = Evidence.of_runs(runs, versions[..., :_VERDICT_DRAWS], model.joint_draws)
+    return _result(model, evidence, held_out.outputs, scores, n_points, threshold, source)
 
 
-def _fit_errors(runs: HeldOut, threshold: float | None) -> FitErrors:
-    y, errors = runs.y, runs.predictions() - runs.y
-    squares, variance = np.mean(errors**2, axis=0), y.var(axis=0)
-    # An output that does not vary is judged against its size.
-    scale = np.where(np.ptp(y, axis=0) > 0, variance, np.maximum(y[0] ** 2, 1.0))
-    figures = np.max(squares / scale), np.sqrt(squares.max()), np.abs(errors).max()
-    result = FitErrors(float(figures[0]), float(figures[1]), float(figures[2]), len(y))
-    return result if threshold is None else replace(result, threshold=threshold)
+def _result(
+    model: StochasticSurrogate,
+    evidence: Evidence,
+    outputs: list[int],
+    scores: dict[str, float],
+    n_points: int,
+    threshold: float | None,
+    source: str,
+) -> Validation:
+    count = evidence.n_trajectories
+    both = float(np.sqrt(1 + count / (model.n_trajectories_ or np.inf)))
+    small = _SMALL_ERROR, _SMALL_ERROR * scores.pop("variance")
+    for name, least in zip(("marginal", "covariance"), small, strict=True):
+        reach = scores[f"{name}_floor"] + _SCATTERS * scores.pop(f"{name}_scatter")
+        scores[f"{name}_limit"] = max(reach * both, least)
+    verdicts = judge(evidence, [model.output_names_[output] for output in outputs])
+    return Validation(
+        **scores,
+        n_trajectories=count,
+        n_points=n_points,
+        threshold=threshold,
+        outputs=verdicts,
+        source=source,
+    )

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emulate.adapters import HeldOut, as_surrogate, stated_inputs
+from emulate.adapters import HeldOut, against_simulator, stated_inputs
 from emulate.core import (
     Array,
     Axes,
@@ -128,12 +128,12 @@ def against(
     if isinstance(reference, tuple):
         runs = PlottedRuns.of(model, reference, output)
         return stochastic(runs.model, plot), runs
-    return stochastic(as_surrogate(model, stated_inputs(reference)), plot), None
+    return stochastic(against_simulator(model, reference)[0], plot), None
 
 
 def simulated(
     simulator: Reference, model: Surrogate, points: Array, n_samples: int, output: int, seed: Seed
 ) -> Array:
     """Return one output of a simulator at the model's points, shape (n_points, n_samples)."""
-    points = arranged(points, stated_inputs(simulator), model.inputs_)
+    points = arranged(model.inputs_.labelled(points), stated_inputs(simulator), model.inputs_)
     return pick(trajectories_of(simulator, points, n_samples, as_generator(seed)), output, 2)

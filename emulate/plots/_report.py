@@ -2,15 +2,14 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulate.adapters import HeldOut
+from emulate.adapters import HeldOut, as_surrogate
 from emulate.core import (
     Array,
     Axes,
@@ -23,9 +22,10 @@ from emulate.core import (
     StochasticSurrogate,
     Surrogate,
     atomic_write,
+    recorded_warnings,
 )
-from emulate.exceptions import DependentInputsWarning
-from emulate.metrics import FitErrors, Validation, validate
+from emulate.inputs import Categorical
+from emulate.metrics import MEANINGS, FitErrors, Validation, own_runs, validate
 from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity
 from emulate.plots._slices import (
     draw_along,
@@ -35,12 +35,16 @@ from emulate.plots._slices import (
 )
 from emulate.plots._structure import plot_sobol
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MAX_OUTPUTS = 4  # each adds seven figures and half a megabyte
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; margin: 2rem auto;
        padding: 0 1rem }
 .verdict { padding: .8rem 1rem; border-left: 6px solid #b3261e; background: #fbeeed }
 .passed { border-color: #2e7d32; background: #edf6ee }
+.undecided { border-color: #b26a00; background: #fdf4e3 }
 table { border-collapse: collapse } th, td { padding: .3rem 1.2rem .3rem 0; text-align: left;
        border-bottom: 1px solid #ddd }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 14px }
@@ -48,8 +52,8 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 14px }
        gap: 1.5rem }
 figure { margin: 0 } img { width: 100% } figcaption { font-size: 14px; color: #555 }
 """
-_MEANINGS = {
-    "marginal_error": "distance between the distributions at a point, in standard deviations",
+_RAW_MEANINGS = {
+    "marginal_error": "distance between the distributions at a point, sampling noise included",
     "covariance_error": "root mean square error of the covariance",
     "crps": "continuous ranked probability score, in the output's units",
     "coverage": "share of runs inside the 90% bands",
@@ -82,7 +86,8 @@ def _output_panels(
     y[:, runs.outputs] = runs.y
     reference = runs.X, y, runs.codes
     total = indices.total.reshape(len(indices.names), -1)[:, output]
-    along = int(np.argmax(total))
+    ordered = [not isinstance(law, Categorical) for law in model.inputs_.marginals]
+    along = int(np.argmax(total + ordered))  # a curve says more than a row of categories
     where = f"along {indices.names[along]}"
     if len(indices.names) > 1:
         where += ", the other inputs at their medians"
@@ -97,7 +102,7 @@ def _output_panels(
             yield caption, partial(plot_trajectories, model, reference, **line)
         caption = "Distributions at three points."
         yield caption, partial(plot_marginals, model, points, reference, output=output)
-        caption = "Calibration on the held-out runs."
+        caption = "Calibration on the runs."
         yield caption, partial(plot_calibration, model, runs.X, y, output=output)
     else:
         yield "Predictions against the runs.", partial(plot_parity, model, runs.X, y, output=output)
@@ -120,10 +125,8 @@ def _has_covariance(model: Surrogate, point: Array) -> bool:
 
 
 def _sections(runs: HeldOut) -> dict[str, list[Panel]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DependentInputsWarning)
-        indices = runs.model.sobol_indices()
-    dependent = any(issubclass(warning.category, DependentInputsWarning) for warning in caught)
+    indices, inputs = runs.model.sobol_indices(), runs.model.inputs_
+    dependent = inputs.dependent_pair is not None or inputs.copula is not None
     caveat = " The inputs are dependent, so these shares are only a guide." if dependent else ""
     sections = {}
     for column, name in enumerate(runs.names[:_MAX_OUTPUTS]):
@@ -137,10 +140,22 @@ def _sections(runs: HeldOut) -> dict[str, list[Panel]]:
     return sections
 
 
+def _table(frame: "pd.DataFrame", meanings: dict[str, str]) -> str:
+    """Return a table of figures, with the meaning of each row's last label."""
+    head = [*(name or "" for name in frame.index.names), *frame.columns, "meaning"]
+    rows = ["".join(f"<th>{escape(text)}" for text in head)]
+    for key, values in frame.iterrows():
+        labels = key if isinstance(key, tuple) else (key,)
+        cells = [f"<th>{escape(str(label))}" for label in labels]
+        cells += [f"<td>{'' if np.isnan(value) else format(value, '.3g')}" for value in values]
+        rows.append(f"{''.join(cells)}<td>{escape(meanings[labels[-1]])}")
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
 def write_report(
     model: Model,
-    X: Data,
-    y: Data,
+    X: Data | None = None,
+    y: Data | None = None,
     groups: Labels | None = None,
     *,
     path: FilePath,
@@ -148,17 +163,14 @@ def write_report(
 ) -> Validation | FitErrors:
     """Validate a model on held-out runs, write the report to ``path``, and return the result.
 
+    Without runs, the verdict comes from cross-validation, and the figures show the training runs.
     ``threshold`` is as for ``validate``. The first four outputs are drawn.
     """
     result = validate(model, X, y, groups, threshold=threshold)
-    runs = HeldOut.of(model, X, y, groups)
-    table = result.to_frame()
-    rows = [
-        f"<tr><th>{str(name).replace('_', ' ')}</th>"
-        + "".join(f"<td>{value:.3g}</td>" for value in values)
-        + f"<td>{escape(_MEANINGS[str(name)])}</td></tr>"
-        for name, values in table.iterrows()
-    ]
+    own = X is None or y is None
+    runs = (
+        own_runs(as_surrogate(model)) if X is None or y is None else HeldOut.of(model, X, y, groups)
+    )
     inputs = escape(", ".join(runs.model.inputs_.names[:30]))
     title = escape(f"Validation of {', '.join(runs.names[:_MAX_OUTPUTS])}")
     parts = [
@@ -166,18 +178,23 @@ def write_report(
         f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
         f"<h1>{title}</h1>",
         f"<p>{escape(result.heading)}. Inputs: {inputs}.</p>",
-        f'<p class="verdict{" passed" if result.passed else ""}">{escape(result.verdict)}</p>',
-        f"<table><tr><th>{''.join(f'<th>{column}' for column in table.columns)}<th>meaning</tr>",
-        *rows,
-        "</table>",
+        f'<p class="verdict {result.outcome}">{escape(result.verdict)}</p>',
+        *(
+            f'<p class="verdict undecided">The fit warned: {escape(text)}</p>'
+            for text in runs.model.warnings_
+        ),
+        _table(result.checks_frame(), MEANINGS),
+        "<p>Each estimate has its 80% interval, from low to high.</p><h2>Raw scores</h2>",
+        _table(result.to_frame(), _RAW_MEANINGS),
     ]
-    if "floor" in table:
+    if isinstance(result, Validation):
         parts.append("<p>The floor is what a perfect emulator would score on this much data.</p>")
-    for heading, panels in _sections(runs).items():
-        figures = "".join(_figure(*panel) for panel in panels)
-        parts.append(f'<h2>{escape(heading)}</h2><div class="figures">{figures}</div>')
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DependentInputsWarning)  # the figures have said so
+    if own:
+        parts.append("<p>The figures show the training runs, which flatter the model.</p>")
+    with recorded_warnings(silent=True):  # of points and laws that the report itself chooses
+        for heading, panels in _sections(runs).items():
+            figures = "".join(_figure(*panel) for panel in panels)
+            parts.append(f'<h2>{escape(heading)}</h2><div class="figures">{figures}</div>')
         parts.append(f"<h2>The model</h2><pre>{escape(runs.model.describe().text)}</pre>")
     with atomic_write(path, text=True) as stream:
         stream.write("\n".join(parts) + "\n</html>\n")

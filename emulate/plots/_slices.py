@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from emulate.adapters import as_surrogate
 from emulate.core import MODEL, REFERENCE, Array, Axes, Model, Seed, Surrogate, as_generator
+from emulate.inputs import Categorical
 from emulate.plots._common import (
     PlottedRuns,
     Reference,
@@ -41,6 +42,7 @@ class Slice:
     column: int
     label: str
     points: Array
+    ticks: list[str] | None = None  # the name of each value, for categories
 
     @classmethod
     def of(cls, model: Surrogate, along: str | int, at: At, steps: int = _STEPS) -> "Slice":
@@ -53,9 +55,11 @@ class Slice:
 
         column, centre = place(along), np.array([float(law.ppf(0.5)) for law in inputs.marginals])
         if isinstance(at, Mapping):
-            centre[[place(name) for name in at]] = list(at.values())
+            point = inputs.labelled(centre[None]).astype(object)
+            point[0, [place(name) for name in at]] = list(at.values())
+            centre = inputs.as_array(point, "at")[0]
         elif at is not None:
-            centre = inputs.as_array(np.reshape(np.asarray(at), (1, -1)), "at")[0]
+            centre = inputs.as_array(np.array(at, dtype=object).reshape(1, -1), "at")[0]
         law = inputs.marginals[column]
         ends = np.where(
             np.isfinite(law.support()), law.support(), law.ppf(np.array([0.005, 0.995]))
@@ -65,7 +69,8 @@ class Slice:
             values = np.unique(law.ppf(np.linspace(0.001, 0.999, steps)))
         points = np.tile(centre, (len(values), 1))
         points[:, column] = values
-        return cls(column, literal(inputs.names[column]), points)
+        ticks = [literal(c) for c in law.decode(values)] if isinstance(law, Categorical) else None
+        return cls(column, literal(inputs.names[column]), points, ticks)
 
     @property
     def values(self) -> Array:
@@ -93,6 +98,8 @@ def _draw_runs(ax: Axes, data: PlottedRuns, line: Slice) -> None:
 
 def _finish(ax: Axes, model: Surrogate, line: Slice, output: int) -> Axes:
     ax.set(xlabel=line.label, ylabel=output_label(model, output))
+    if line.ticks:
+        ax.set_xticks(line.values, line.ticks)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     return ax

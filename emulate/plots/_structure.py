@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulate.adapters import as_surrogate
+from emulate.adapters import as_surrogate, sobol_indices_of
 from emulate.core import (
     MODEL,
     Axes,
@@ -39,7 +39,7 @@ def plot_scores(
 
 def plot_sobol(model: Model | SobolIndices, *, output: int = 0, ax: Axes | None = None) -> Axes:
     """Draw first-order and total indices, of a model or of its ``sobol_indices()``."""
-    indices = model if isinstance(model, SobolIndices) else as_surrogate(model).sobol_indices()
+    indices = sobol_indices_of(model)
     first, total = (pick(shares, output, 1) for shares in (indices.first_order, indices.total))
     shown = np.sort(np.argsort(-total, kind="stable")[:_MAX_BARS])
     names = [literal(indices.names[j]) for j in shown]

@@ -9,6 +9,7 @@ from emulate.core import (
     Array,
     FilePath,
     Seed,
+    all_outputs,
     as_generator,
     as_numbers,
     check_count,
@@ -16,9 +17,11 @@ from emulate.core import (
     draw_seed,
     draw_seeds,
 )
-from emulate.inputs import Inputs, InputsLike, unit_design
+from emulate.inputs import Inputs, InputsLike, taking, unit_design
 from emulate.running._checkpoint import Checkpoint
 from emulate.running._runner import Runner
+
+_MAX_DESIGN_VALUES = 500_000_000  # 4 GB
 
 
 def inputs_of(simulator: object, inputs: InputsLike) -> Inputs:
@@ -38,21 +41,33 @@ def plan_design(
     """Return the points, shape (n_trajectories, n_points, n_inputs), and a seed per trajectory."""
     n_trajectories = check_count("n_trajectories", n_trajectories)
     n_points = check_count("n_points", n_points)
+    if n_trajectories * n_points * len(inputs) > _MAX_DESIGN_VALUES:
+        raise ValueError(
+            f"{n_trajectories:,} trajectories of {n_points:,} points are past the limit of "
+            f"{_MAX_DESIGN_VALUES:,} values in a design; ask for fewer."
+        )
     rng = as_generator(random_state)
     seeds = draw_seeds(rng, n_trajectories)
     cube = np.concatenate([unit_design(design, n_points, len(inputs), rng) for _ in seeds])
     return inputs.from_uniform(cube).reshape(n_trajectories, n_points, -1), seeds
 
 
-def trajectories_of(source: Any, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
-    """Return trajectories of anything with ``sample``, or of a function ``f(X, seed)``."""
+def trajectories_of(
+    source: Any, X: Array, n_samples: int, rng: np.random.Generator, names: list[str] | None = None
+) -> Array:
+    """Return trajectories of anything with ``sample``, or of a function ``f(X, seed)``.
+
+    If that returns tables, their columns are taken in the order of ``names``.
+    """
     name = "The sample of trajectories"
     if hasattr(source, "sample"):
         draws = as_numbers(name, source.sample(X, n_samples, draw_seed(rng)))
     else:
         seeds = draw_seeds(rng, n_samples)
-        draws = np.stack([as_numbers(name, source(X, seed)).copy() for seed in seeds], axis=-1)
-    check_finite(name, draws, X, unit="points")
+        draws = np.stack(
+            [all_outputs(name, source(X, seed), names).copy() for seed in seeds], axis=-1
+        )
+    check_finite(name, draws, X if X.dtype != object else None, unit="points")
     return draws
 
 
@@ -134,11 +149,12 @@ def run_design(
     inputs = inputs_of(simulator, inputs)
     problem = {"method": "run_design", "simulator": simulator, "inputs": inputs, "design": design}
     problem |= {"n_trajectories": n_trajectories, "n_points": n_points}
+    function = taking(simulator, inputs)
     results: list[Any] = []
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
         points, seeds = plan_design(inputs, n_trajectories, n_points, design, runner.seed)
         tasks = [
-            (str(s), _run_trajectory, (simulator, X, s)) for X, s in zip(points, seeds, strict=True)
+            (str(s), _run_trajectory, (function, X, s)) for X, s in zip(points, seeds, strict=True)
         ]
         try:
             for result in runner.attempts(tasks):
@@ -157,7 +173,7 @@ def run_design(
         except BaseException as error:
             X, y, groups = _gather(points, seeds, results)
             good = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
-            vars(error)["finished"] = X[good], y[good], groups[good]
+            vars(error)["finished"] = inputs.labelled(X[good]), y[good], groups[good]
             error.add_note(f"The {good.sum()} good runs are in this error's attribute 'finished'.")
             raise
-    return X, y, groups
+    return inputs.labelled(X), y, groups

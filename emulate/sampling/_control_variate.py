@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulate.adapters import as_function, as_surrogate, stated_inputs
+from emulate.adapters import as_function, stated_inputs, surrogate_for
 from emulate.core import Array, FilePath, Model, Seed
 from emulate.inputs import Inputs, InputsLike, places_by_name
 from emulate.running import Checkpoint, Runner
@@ -40,9 +40,9 @@ def control_variate(
     ``inputs`` default to those of ``f``, or else of the surrogate. With neither ``n_samples`` nor
     ``rmse``, 100 runs are made. The other arguments are those of `monte_carlo`.
     """
-    inputs = stated_inputs(f) if inputs is None else Inputs(inputs)
-    model = as_surrogate(surrogate, inputs)
-    inputs = inputs or model.inputs_
+    given = stated_inputs(f) if inputs is None else Inputs(inputs)
+    model = surrogate_for(surrogate, lambda: given)
+    inputs = given or model.inputs_
     cheap = as_function(model, inputs, "surrogate")
     goal = Goal.of(100 if n_samples is None and rmse is None else n_samples, rmse, max_cost)
     problem = {
@@ -61,7 +61,7 @@ def control_variate(
         else:
             alone = quasi_monte_carlo(cheap, inputs, _SURROGATE_SAMPLES, random_state=runner.seed)
             known = alone.mean, alone.standard_error, alone.variance, alone.variance_error
-        source = FunctionSource(f, inputs, cheap)
+        source = FunctionSource(f, inputs, cheap, model.target_names_)
         term = Term(source, 0, width=len(inputs), batch_size=batch_size)
         converged = refine_random(term, goal, runner)
     gap = Estimate._of("control variate", [term], converged)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtrit
 
-from emulate.adapters import as_surrogate, stated_inputs
+from emulate.adapters import against_simulator
 from emulate.core import (
     Array,
     Model,
@@ -18,8 +18,6 @@ from emulate.core import (
 )
 from emulate.running import Runner
 from emulate.sampling._estimate import Estimate
-from emulate.sampling._level_checks import remaining_bias
-from emulate.sampling._moments import Moments
 from emulate.sampling._multilevel import multilevel_monte_carlo, multilevel_quasi_monte_carlo
 from emulate.sampling._single_level import PILOT, Goal, estimate_source, make_rule
 from emulate.sampling._sources import FunctionSource, SeededSource, Source
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FALSE_ALARM_RATE = 1e-3  # over all comparisons: a failure must mean something
+_CONFIDENCE = 0.99  # of the bound on the error; high, since skewed outputs flatter an error bar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +40,15 @@ class CrossCheck:
     estimates : dict of Estimate, by method
     gaps : dict, by method, of arrays (2, *output shape)
         The differences in the mean and in the variance, each over what is allowed.
+    error_bound : array (2, *output shape)
+        How far the surrogate's mean and its standard deviation may be off, in deviations, for all
+        that the check has shown. A pass could have missed errors up to this size.
     """
 
     surrogate: Estimate
     estimates: dict[str, Estimate]
     gaps: dict[str, Array]
+    error_bound: Array | None = None
 
     @property
     def passed(self) -> bool:
@@ -75,30 +78,23 @@ class CrossCheck:
     def __repr__(self) -> str:
         digits = {"mean": 6, "mean_error": 2, "variance": 6, "variance_error": 2, "cost": 3}
         formats = {name: f"{{:.{count}g}}".format for name, count in digits.items()}
-        verdict = "Passed: the surrogate agrees with every estimator." if self.passed else "Failed."
-        return f"{self.to_frame().to_string(formatters=formats, na_rep='', max_rows=40)}\n{verdict}"
+        table = self.to_frame().to_string(formatters=formats, na_rep="", max_rows=40)
+        if not self.passed:
+            return f"{table}\nFailed."
+        text = f"{table}\nPassed: the surrogate agrees with every estimator."
+        if self.error_bound is None:
+            return text
+        mean, deviation = self.error_bound.reshape(2, -1).max(axis=1)
+        return (
+            f"{text}\nIt could still be off by {mean:.2g} deviations in the mean, and by "
+            f"{deviation:.1%} in the deviation; a smaller precision= narrows that."
+        )
 
 
 def _own_moments(model: Surrogate, name: str, rng: np.random.Generator) -> Estimate:
     errors, runs = model.moment_errors(rng), model.training_runs()
     cost = np.nan if runs is None else len(runs[0])
     return Estimate(name, model.mean_, errors[0], model.variance_, errors[1], 0, cost, True, np.inf)
-
-
-def _discretisation_bias(simulator: Any, rng: np.random.Generator) -> Array:
-    """Return how far the mean and the variance of the default level may be from their limits."""
-    levelled = simulator.as_levels() if hasattr(simulator, "as_levels") else simulator
-    if not hasattr(levelled, "level"):
-        return np.zeros(2)
-    first = max(levelled.level, 1)
-    pairs = [Moments.of(*levelled.levels(level, 2 * PILOT, rng)) for level in (first, first + 1)]
-    biases = []
-    for i, j in ((1, 0), (1, 1)):
-        values = np.array([m.central(1, 1) if j else m.means[0] for m in pairs])
-        noise = np.sqrt(pairs[1].central(2 * i, 2 * j) / pairs[1].count)
-        own = np.abs(values[1 if levelled.level else 0 :]).sum(axis=0)
-        biases.append(own + remaining_bias(values, np.ones(1)) + 2 * noise)
-    return np.array(biases)
 
 
 def cross_check(
@@ -115,7 +111,8 @@ def cross_check(
 
     For an emulator these are the moments over both the inputs and the seeds. A difference may be
     as large as the sampling errors of both sides explain, with a 0.1% chance of a false alarm,
-    plus the discretisation bias of the simulator and of the estimator, plus ``tolerance``.
+    plus ``tolerance``. MC and QMC run the simulator as it is. The multilevel estimators refine it,
+    and are also allowed the discretisation bias that shows between them and MC.
 
     Parameters
     ----------
@@ -138,12 +135,11 @@ def cross_check(
     """
     precision = check_number("precision", precision)
     tolerance = check_number("tolerance", tolerance, ends="[)")
-    rng, model = as_generator(random_state), as_surrogate(surrogate, stated_inputs(simulator))
-    inputs = stated_inputs(simulator) or model.inputs_
+    rng, (model, inputs) = as_generator(random_state), against_simulator(surrogate, simulator)
     own = _own_moments(model, type(surrogate).__name__, rng)
-    source: Source = FunctionSource(simulator, inputs)
+    source: Source = FunctionSource(simulator, inputs, names=model.target_names_)
     if isinstance(model, StochasticSurrogate):
-        source = SeededSource(simulator, inputs)
+        source = SeededSource(simulator, inputs, model.target_names_)
     pilot = source(2 * PILOT, rng)[0]
     if pilot[0].size != np.size(own.mean):
         raise ValueError(
@@ -163,26 +159,39 @@ def cross_check(
     for rule, n_shifts in ((None, 1), (make_rule("lattice", False), 16)):
         with Runner({}, rng, n_jobs, None, progress) as runner:
             found.append(estimate_source(source, goal, runner, rule, n_shifts, width=len(inputs)))
-    bias: Any = np.zeros(2)
+    same_level = list(found)
     if hasattr(simulator, "levels"):
-        bias, unit = _discretisation_bias(simulator, rng), _run_cost(simulator)
         for method in (multilevel_monte_carlo, multilevel_quasi_monte_carlo):
             result = method(
                 simulator, goal.rmse, random_state=rng, n_jobs=n_jobs, progress=progress
             )
-            found.append(replace(result, cost=result.cost / unit))
+            found.append(replace(result, cost=result.cost / _run_cost(simulator)))
 
-    gaps, tests = {}, 2 * len(found) * pilot[0].size
-    for e in found:
-        mine = np.reshape(
-            [own.mean, own.variance, own.standard_error, own.variance_error], (4, *pilot[0].shape)
-        )
-        scatter = np.hypot(mine[2:], [e.standard_error, e.variance_error])
-        allowed = stdtrit(e.dof, 1 - _FALSE_ALARM_RATE / (2 * tests)) * scatter
-        allowed[0] += e.bias + bias[0] + tolerance * np.sqrt(e.variance) + rounding
-        allowed[1] += 2 * e.variance_bias + bias[1] + 2 * tolerance * e.variance + rounding**2
-        gaps[e.method] = np.abs(mine[:2] - [e.mean, e.variance]) / (allowed + 1e-300)
-    return CrossCheck(own, {e.method: e for e in found}, gaps)
+    shape, risk = pilot[0].shape, _FALSE_ALARM_RATE / (4 * len(found) * pilot[0].size)
+    (mine, my_errors), plain = _figures(own, shape), _figures(same_level[0], shape)
+    scales = np.array([np.sqrt(plain[0][1]), 2 * plain[0][1]])  # per deviation of error
+    slack = tolerance * scales + np.array([rounding, rounding**2])
+    gaps, reaches = {}, []
+    for estimate in found:
+        theirs, their_errors = _figures(estimate, shape)
+        scatter, bias = np.hypot(my_errors, their_errors), np.zeros_like(theirs)
+        if estimate in same_level:
+            reaches.append(
+                np.abs(mine - theirs) + stdtrit(estimate.dof, _CONFIDENCE) * their_errors
+            )
+        else:  # it estimates the limit of ever finer levels, which a plain run does not reach
+            scatter, bias = np.hypot(scatter, plain[1]), np.abs(theirs - plain[0])
+        allowed = stdtrit(estimate.dof, 1 - risk) * scatter + bias + slack
+        gaps[estimate.method] = np.abs(mine - theirs) / (allowed + 1e-300)
+    # Of two bounds the larger is taken, since heavy tails can make either error bar too small.
+    bounds = np.max(reaches, axis=0) / np.where(scales[0] > rounding, scales, np.inf)
+    return CrossCheck(own, {estimate.method: estimate for estimate in found}, gaps, bounds)
+
+
+def _figures(estimate: Estimate, shape: tuple[int, ...]) -> Array:
+    """Return the mean and the variance, and then their errors, shape (2, 2, *shape)."""
+    figures = estimate.mean, estimate.variance, estimate.standard_error, estimate.variance_error
+    return np.reshape(figures, (2, 2, *shape))
 
 
 def _run_cost(simulator: Any) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from emulate.core import Array, Seed, as_generator, check_count, compiled
+from emulate.core import Array, Seed, check_count, compiled, spawning_generator
 from emulate.sampling._weights import PODWeights
 from emulate.sampling._worst_case import ErrorSums, bernoulli
 
@@ -142,7 +142,7 @@ class LatticeEngine(qmc.QMCEngine):
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
-        super().__init__(d=d, rng=as_generator(seed if rng is None else rng))
+        super().__init__(d=d, rng=spawning_generator(seed if rng is None else rng))
         self.lattice, self.tent = leading(lattice, d), tent
         self.shift = self.rng.random(d) * scramble
         # scipy.integrate.qmc_quad makes its further engines from these arguments.

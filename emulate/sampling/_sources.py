@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emulate.core import Array, as_numbers, check_finite
-from emulate.inputs import Inputs
+from emulate.core import Array, all_outputs, as_numbers, check_finite
+from emulate.inputs import Inputs, taking
 
 Source = Callable[[int, np.random.Generator], tuple[Array, Array | None]]
 
@@ -28,6 +28,10 @@ def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) 
     return values
 
 
+def _ordered(values: Any, names: list[str] | None) -> Any:
+    return values if names is None else all_outputs("The simulator's output", values, names)
+
+
 @dataclass(frozen=True)
 class FunctionSource:
     """A function of random inputs, with a cheaper one as its coarse partner if given."""
@@ -35,11 +39,14 @@ class FunctionSource:
     function: Callable[[Array], Any]
     inputs: Inputs
     partner: Callable[[Array], Any] | None = None
+    names: list[str] | None = None  # the order in which to take the columns of a table of outputs
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
         X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
         coarse = None if self.partner is None else self.partner(X)
-        fine = checked_outputs(self.function(X), count, "f(X)", X)
+        fine = checked_outputs(
+            _ordered(taking(self.function, self.inputs)(X), self.names), count, "f(X)", X
+        )
         if coarse is not None and np.size(coarse) != fine.size:
             raise ValueError(f"f gives shape {fine.shape}, but the surrogate {np.shape(coarse)}.")
         return fine, None if coarse is None else np.reshape(coarse, fine.shape)
@@ -51,11 +58,16 @@ class SeededSource:
 
     simulator: Callable[[Array, int], Any]
     inputs: Inputs
+    names: list[str] | None = None
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, None]:
         X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
         seeds = rng.integers(2**31 - 1, size=count).tolist()
-        values = [self.simulator(x[None], seed)[0] for x, seed in zip(X, seeds, strict=True)]
+        simulator = taking(self.simulator, self.inputs)
+        values = [
+            np.asarray(_ordered(simulator(x[None], seed), self.names))[0]
+            for x, seed in zip(X, seeds, strict=True)
+        ]
         return checked_outputs(values, count, "simulator(X, seed)", X), None
 
 

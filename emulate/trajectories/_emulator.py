@@ -2,12 +2,13 @@
 
 import copy
 from dataclasses import asdict
+from functools import partial
 from typing import Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from emulate.chaos import Space
+from emulate.chaos import prepare
 from emulate.core import (
     Array,
     Data,
@@ -16,17 +17,19 @@ from emulate.core import (
     ModelFigure,
     Seed,
     aligned,
-    all_or_nothing,
     as_generator,
     check_choice,
     check_count,
     check_finite,
     check_number,
     column_names,
+    encode_groups,
+    fitting,
     one_blas_thread,
     some_outputs,
     sorted_runs,
     warn,
+    warn_of_wild_runs,
 )
 from emulate.exceptions import MissingGroupsWarning
 from emulate.inputs import InputsLike, inputs_for
@@ -131,7 +134,7 @@ class TrajectoryEmulator(ProcessPredictions):
     def _rng(self) -> np.random.Generator:
         return as_generator(0 if self.random_state is None else self.random_state)
 
-    @all_or_nothing
+    @fitting
     def fit(self, X: Data, y: Data, groups: Labels | None = None) -> Self:
         """Fit to runs ``X`` (n_runs, n_inputs) with outputs ``y`` (n_runs[, n_outputs]).
 
@@ -142,9 +145,12 @@ class TrajectoryEmulator(ProcessPredictions):
         degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
         check_latent(self.latent)
         rng = self._rng()
-        X, y, names = self._training_data(X, y)
+        data = self._training_data(X, y, partial(inputs_for, self.inputs))
+        X, y = data.X, data.y
+        if y.ndim > 2:
+            raise ValueError(f"y must have shape (n_runs[, n_outputs]); got {y.shape}. Flatten it.")
         runs, labels, places = sorted_runs(X, y, np.arange(len(X)) if groups is None else groups)
-        space, _ = Space.for_design(inputs_for(self.inputs, X, names), degree, X)
+        space, independent, _ = prepare(data.inputs, degree, X)
         with one_blas_thread():
             if groups is None:
                 warn(
@@ -154,7 +160,9 @@ class TrajectoryEmulator(ProcessPredictions):
                     "sklearn.set_config(enable_metadata_routing=True).",
                     MissingGroupsWarning,
                 )
-                fit = fit_pooled([space], runs, degree, share, self.progress, allow_modes=False)
+                fit = fit_pooled(
+                    space.variants(degree), runs, degree, share, self.progress, allow_modes=False
+                )
                 model, method = fit.model(), "pooled"
             else:
                 model, method = fit_factors(
@@ -163,11 +171,15 @@ class TrajectoryEmulator(ProcessPredictions):
             self._training = Training.of(
                 model, runs, method, self.latent, rng, explained_variance=share
             )
-        self._training.warn_if_overspread()
+            self._training.diagnose()
         self._process, self._seen = self._training.process, None
         self._output_shape, self._places, self.groups_ = y.shape[1:], places, labels
         name = column_names(groups)
         self.group_name_ = name[0] if name else None
+        process, columns = self._process, data.columns
+        mean = process.values(process.basis.space.standardize(independent), process.mean)
+        codes = None if groups is None else encode_groups(groups, len(X))[0]
+        warn_of_wild_runs(columns, columns - mean, self.output_names_, data.rows, codes)
         return self
 
     @property
@@ -248,11 +260,13 @@ class TrajectoryEmulator(ProcessPredictions):
         """Return the modes, the law, the held-out error, and where more runs would help."""
         training = self._unconditioned("summary")
         with one_blas_thread():
-            return summarize(training, self.eigenvalues_, np.random.default_rng(0))
+            return summarize(training, self.eigenvalues_, self.warnings_, np.random.default_rng(0))
 
     def describe(self) -> Description:
         if self._seen is not None:
-            return Description(aligned(self.summary_lines()), {"n_modes": self.n_modes_})
+            return Description(
+                aligned(self.summary_lines(), self.warnings_), {"n_modes": self.n_modes_}
+            )
         summary = self.summary()
         return Description(repr(summary), asdict(summary))
 
@@ -274,6 +288,11 @@ class TrajectoryEmulator(ProcessPredictions):
         if self._seen is not None:
             return super().moment_errors()
         return self.bootstrap(_MOMENT_RESAMPLES, random_state).overall_errors()
+
+    def refit(self, X: Array, y: Array, groups: Array | None) -> Self:
+        training = self._unconditioned("Cross-validation")
+        ungrouped = training.runs.counts.max() == 1 and not training.process.n_modes
+        return super().refit(X, y, None if ungrouped else groups)
 
     def training_runs(self) -> tuple[Array, Array, Array]:
         check_is_fitted(self)

@@ -1,11 +1,12 @@
 """The paper's baseline for marginal distributions."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from emulate.chaos import Expansion, Space, evaluate_checked
+from emulate.chaos import Expansion, evaluate_checked, prepare
 from emulate.core import (
     Array,
     Data,
@@ -13,12 +14,18 @@ from emulate.core import (
     Labels,
     Seed,
     StochasticSurrogate,
-    all_or_nothing,
     as_generator,
+    blocks,
     check_count,
+    column_names,
+    encode_groups,
+    fitting,
+    kept_runs,
     sorted_runs,
+    warn_of_wild_runs,
 )
 from emulate.inputs import Inputs, InputsLike, inputs_for
+from emulate.trajectories._diagnosis import set_reach, warn_if_inputs_are_idle
 from emulate.trajectories._per_trajectory import fit_trajectories
 from emulate.trajectories.laws._kde import bandwidth
 
@@ -36,6 +43,7 @@ class PCEKDE(Estimator, StochasticSurrogate):
     """
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    _runs: tuple[Array, ...] | None
 
     def __init__(
         self, inputs: InputsLike = None, max_degree: int | None = None, n_jobs: int | None = None
@@ -44,20 +52,39 @@ class PCEKDE(Estimator, StochasticSurrogate):
         self.max_degree = max_degree
         self.n_jobs = n_jobs
 
-    @all_or_nothing
+    @fitting
     def fit(self, X: Data, y: Data, groups: Labels) -> Self:
         """Fit a sparse expansion to each trajectory."""
         if self.max_degree is not None:
             check_count("max_degree", self.max_degree, 0)
-        X, y, names = self._training_data(X, y)
+        data = self._training_data(X, y, partial(inputs_for, self.inputs))
+        X, y = data.X, data.y
         runs, _, places = sorted_runs(X, y, groups)
-        space, _ = Space.for_design(inputs_for(self.inputs, X, names), self.max_degree, X)
+        space, independent, _ = prepare(data.inputs, self.max_degree, X)
         fits = fit_trajectories(space, runs, self.max_degree, self.n_jobs, progress=False)
         fits.warn_if_poor()
         coefficients = np.moveaxis(fits.coefficients[places], 0, -1).reshape(
             -1, *y.shape[1:], len(runs)
         )
         self.expansion_ = Expansion(fits.basis, coefficients)
+        codes = encode_groups(groups, len(X))[0]
+        self._runs, self.group_name_ = (
+            kept_runs(X, y, codes),
+            next(iter(column_names(groups) or ()), None),
+        )
+
+        basis, columns = fits.basis, data.columns
+        points = basis.space.standardize(independent)
+        mean = basis.space.combine(points, basis.factors, fits.coefficients.mean(axis=0))
+        residuals = columns.copy()
+        for rows in blocks(len(X), fits.coefficients[0].size):
+            own = fits.coefficients[places[codes[rows]]]
+            residuals[rows] -= np.einsum(
+                "ai,iao->io", basis.space.terms(points[rows], basis.factors), own
+            )
+        set_reach(basis, points, columns, residuals, mean)
+        warn_if_inputs_are_idle(basis, columns)
+        warn_of_wild_runs(columns, columns - mean, self.output_names_, data.rows, codes)
         return self
 
     @property
@@ -98,6 +125,13 @@ class PCEKDE(Estimator, StochasticSurrogate):
             coefficients[1:] ** 2, axis=0
         )
         return np.std([means, squares], axis=-1, ddof=1) / np.sqrt(means.shape[-1])
+
+    def training_runs(self) -> tuple[Array, Array, Array] | None:
+        check_is_fitted(self)
+        if self._runs is None:
+            return None
+        X, y, groups = (part.copy() for part in self._runs)
+        return X, y, groups
 
     def summary_lines(self) -> dict[str, str]:
         check_is_fitted(self)

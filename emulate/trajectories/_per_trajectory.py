@@ -4,11 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate.chaos import Basis, DegreeSearch, Space, SparseFit, basis_of, union
+from emulate.chaos import (
+    GOOD_ENOUGH,
+    Basis,
+    DegreeSearch,
+    Design,
+    Space,
+    SparseFit,
+    basis_of,
+    blind_spots,
+    centre_and_spread,
+    least_squares,
+    union,
+)
 from emulate.core import Array, Runs, blocks, parallel_map, warn
 from emulate.exceptions import PoorFitWarning
 
 _POOR_SHARE = 0.1  # a misfit of a third of a deviation distorts the marginals visibly
+_JUDGED_TRAJECTORIES = 10  # their designs are alike, and a rough figure is enough
 _TRAJECTORIES_PER_TASK = 8  # one takes milliseconds, too little to hand to a thread alone
 
 
@@ -19,7 +32,8 @@ class TrajectoryFits:
     Attributes
     ----------
     coefficients : (n_trajectories, n_terms, n_outputs)
-    loo_variance : (n_outputs,), the mean squared leave-one-out residual
+    loo_variance : (n_outputs,), the mean squared leave-one-out residual, or the error between the
+        runs if that is larger
     n_short : how many trajectories had too few runs for least squares
     """
 
@@ -52,37 +66,70 @@ class TrajectoryFits:
 def fit_trajectories(
     space: Space, runs: Runs, max_degree: int | None, n_jobs: int | None, progress: bool
 ) -> TrajectoryFits:
+    """Fit in the space and, unless that is all but exact, in its variants; return the best."""
+    best = _fit_in(space, runs, max_degree, n_jobs, progress)
+    variance = np.maximum(runs.y.var(axis=0), 1e-300)
+    if (best.loo_variance / variance).max() < GOOD_ENOUGH:
+        return best
+    others = (
+        _fit_in(other, runs, max_degree, n_jobs, progress)
+        for other in space.variants(max_degree)[1:]
+    )
+    return min([best, *others], key=lambda fits: np.sum(fits.loo_variance / variance))
+
+
+def _fit_in(
+    space: Space, runs: Runs, max_degree: int | None, n_jobs: int | None, progress: bool
+) -> TrajectoryFits:
     """Fit each trajectory, choose common terms, and fit each again on those."""
     points = space.locate(runs.X)
-    pieces = [(points[runs.rows(r)], runs.y[runs.rows(r)]) for r in range(len(runs))]
-    search = DegreeSearch(max_degree)
+    pieces = [
+        (Design.of(space, points[runs.rows(r)]), runs.y[runs.rows(r)]) for r in range(len(runs))
+    ]
+    search = DegreeSearch(max_degree, estimate_error=False)
     tasks = [(search, space, pieces[part]) for part in blocks(len(runs), 1, _TRAJECTORIES_PER_TASK)]
     batches = parallel_map(_fit_sparse, tasks, n_jobs, progress, "trajectories", prefer="threads")
     # The paper has one design size N and keeps N / 2 terms; ragged designs use the median size.
-    size = max(1, int(np.median(runs.counts)) // 2)
+    counts = np.array([len(design) for design, _ in pieces])
+    size = max(1, int(np.median(counts)) // 2)
     basis = basis_of(space, _common_terms([f for b in batches for f in b], runs, size))
 
     centre = np.median(runs.y, axis=0)  # an offset would cost digits in every coefficient
     coefficients = np.zeros((len(runs), len(basis), runs.y.shape[1]))
-    full = runs.counts >= min(1.5 * len(basis), np.median(runs.counts))
-    press = np.zeros(runs.y.shape[1])
-    for r in np.flatnonzero(full):
-        design = basis.space.terms(pieces[r][0], basis.factors).T
-        coefficients[r], errors = _least_squares(design, pieces[r][1] - centre)
-        press += errors
-    loo_variance = press / runs.counts[full].sum()
+    full = counts >= min(1.5 * len(basis), np.median(counts))
+    errors = np.zeros((len(runs), runs.y.shape[1]))
+    for r in np.flatnonzero(full).tolist():
+        design, y = pieces[r]
+        coefficients[r], errors[r] = least_squares(
+            basis.space, basis.factors, design, y[design.rows] - centre, corrected=False
+        )
+    between = _error_between_runs(space, basis, [pieces[r] for r in np.flatnonzero(full)])
+    loo_variance = np.maximum(counts @ errors / counts[full].sum(), between)
     known = coefficients[full]
-    for r in np.flatnonzero(~full):
-        design = basis.space.terms(pieces[r][0], basis.factors).T
-        coefficients[r] = _complete(design, pieces[r][1] - centre, known, loo_variance)
+    for r in np.flatnonzero(~full).tolist():
+        terms = basis.space.terms(points[runs.rows(r)], basis.factors).T
+        coefficients[r] = _complete(terms, pieces[r][1] - centre, known, loo_variance)
     coefficients[:, 0] += centre
     return TrajectoryFits(basis, coefficients, loo_variance, int(np.sum(~full)))
 
 
+def _error_between_runs(space: Space, basis: Basis, pieces: list[tuple[Design, Array]]) -> Array:
+    """Return each output's mean square error between the runs, for a sample of trajectories."""
+    errors = []
+    for design, y in pieces[:: 1 + len(pieces) // _JUDGED_TRAJECTORIES]:
+        centres, spreads = np.transpose([centre_and_spread(column) for column in y.T])
+        values = design.means(((y - centres) / np.where(spreads > 0, spreads, 1.0))[design.rows].T)
+        spots = [
+            blind_spots(space, design, basis.indices, (v * design.roots)[:, None]) for v in values
+        ]
+        errors.append([spot.error for spot in spots] * spreads**2)
+    return np.mean(errors, axis=0)
+
+
 def _fit_sparse(
-    search: DegreeSearch, space: Space, pieces: list[tuple[Array, Array]]
+    search: DegreeSearch, space: Space, pieces: list[tuple[Design, Array]]
 ) -> list[list[SparseFit]]:
-    return [search.fit(space, points, y) for points, y in pieces]
+    return [search.fit(space, design, y) for design, y in pieces]
 
 
 def _common_terms(fits: list[list[SparseFit]], runs: Runs, size: int) -> Array:
@@ -97,17 +144,6 @@ def _common_terms(fits: list[list[SparseFit]], runs: Runs, size: int) -> Array:
     energy[0] = np.inf
     ranked = np.argsort(-energy, kind="stable")[:size]
     return indices[np.sort(ranked[energy[ranked] > 1e-22 * len(flat)])]
-
-
-def _least_squares(design: Array, y: Array) -> tuple[Array, Array]:
-    """Return the coefficients and the sum of squared leave-one-out residuals."""
-    left, singular, right = np.linalg.svd(design, full_matrices=False)
-    kept = singular > 1e-10 * singular[0]
-    left, singular, right = left[:, kept], singular[kept], right[kept]
-    projected = left.T @ y
-    slack = np.maximum(1 - np.sum(left**2, axis=1), 1e-7)
-    press = np.sum(((y - left @ projected) / slack[:, None]) ** 2, axis=0)
-    return right.T @ (projected / singular[:, None]), press
 
 
 def _complete(design: Array, y: Array, known: Array, noise: Array) -> Array:

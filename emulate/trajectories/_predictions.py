@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from emulate.chaos import Expansion
+from emulate.chaos import Expansion, admit
 from emulate.core import (
     VALUES_PER_WRITE,
     Array,
@@ -50,8 +50,8 @@ class ProcessPredictions(Estimator, StochasticSurrogate):
     def _standard(self, X: Data) -> Array:
         """Check the user's points, and return them as the process takes them."""
         X = self._points(X)
-        space = self._process.basis.space
-        return space.standardize(space.admit(X))
+        basis = self._process.basis
+        return basis.space.standardize(admit(basis.space, X, basis.reaches))
 
     @property
     def output_shape_(self) -> tuple[int, ...]:

@@ -102,6 +102,10 @@ TRAJECTORY_KINDS = LAW_KINDS | {
         attributes("process", "runs", "method", "scores", "law_scores", "law_losses"),
         _training,
     ),
-    "PCEKDE": estimator_kind(PCEKDE, {"expansion": "expansion_"}, check_expansion),
+    "PCEKDE": estimator_kind(
+        PCEKDE,
+        {"expansion": "expansion_", "runs": "_runs", "label_name": "group_name_"},
+        check_expansion,
+    ),
     "TrajectoryEmulator": estimator_kind(TrajectoryEmulator, _EMULATOR, _check_emulator),
 }

@@ -40,6 +40,8 @@ class Summary:
         The share of the modes' variance that a trajectory's own runs leave undetermined.
     advice : {"trajectories", "points"}
         Whether more trajectories, or more points on each, would help most.
+    warnings : tuple of str
+        What the fit warned of.
     """
 
     method: str
@@ -57,6 +59,7 @@ class Summary:
     sampling_error: float
     score_uncertainty: float
     advice: str
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         values = ", ".join(f"{value:.3g}" for value in self.eigenvalues[:6])
@@ -80,7 +83,7 @@ class Summary:
             "sampling error": f"about {self.sampling_error:.2g} standard deviations",
             "spend runs on": advice,
         }
-        return aligned(lines)
+        return aligned(lines, self.warnings)
 
 
 def _sampling_error(training: Training, rng: np.random.Generator) -> float:
@@ -101,7 +104,9 @@ def _sampling_error(training: Training, rng: np.random.Generator) -> float:
     return float(np.median(distances) * np.sqrt(size / count))
 
 
-def summarize(training: Training, eigenvalues: Array, rng: np.random.Generator) -> Summary:
+def summarize(
+    training: Training, eigenvalues: Array, warnings: tuple[str, ...], rng: np.random.Generator
+) -> Summary:
     """Cross-validate over trajectories and gather the figures."""
     process, runs = training.process, training.runs
     residuals, uncertain, inside = [], [], []
@@ -132,7 +137,7 @@ def summarize(training: Training, eigenvalues: Array, rng: np.random.Generator) 
         n_trajectories=len(runs),
         n_runs=len(runs.X),
         n_terms=len(process.basis),
-        degree=int(process.basis.indices.sum(axis=1).max()),
+        degree=process.basis.degree,
         n_modes=process.n_modes,
         eigenvalues=eigenvalues,
         noise_share=noise_share,
@@ -141,4 +146,5 @@ def summarize(training: Training, eigenvalues: Array, rng: np.random.Generator) 
         sampling_error=_sampling_error(training, rng),
         score_uncertainty=uncertainty,
         advice="points" if undetermined > _TOO_UNCERTAIN else "trajectories",
+        warnings=warnings,
     )

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from emulate.chaos import Space
-from emulate.core import Array, Runs, draw_seed, one_blas_thread, warn
+from emulate.core import Array, Runs, blocks, draw_seed, one_blas_thread, warn
 from emulate.exceptions import PoorFitWarning
+from emulate.trajectories._diagnosis import set_reach, warn_if_inputs_are_idle
 from emulate.trajectories._held_out import LeftOut, folds, noise_factor
 from emulate.trajectories._imputation import impute
 from emulate.trajectories._karhunen_loeve import (
@@ -126,7 +127,23 @@ class Training:
         shapes = shapes.reshape(shapes.shape[0] * shapes.shape[1], process.n_modes)
         return shapes[np.random.default_rng(0).permutation(len(shapes))[: 2 * _TYPICAL_POINTS]]
 
-    def warn_if_overspread(self) -> None:
+    def diagnose(self) -> None:
+        """Give the basis its reach, and warn of what the runs cannot answer."""
+        process, runs = self.process, self.runs
+        points, loadings = process.basis.space.locate(runs.X), process.all_loadings()
+        mean = process.values(points, process.mean)
+        residuals = runs.y - mean
+        for rows in blocks(len(points), loadings[0].size):
+            scores = self.scores[runs.owners[rows]]
+            residuals[rows] -= np.einsum(
+                "iok,ik->io", process.values(points[rows], loadings), scores
+            )
+        set_reach(process.basis, points, runs.y, residuals, mean)
+        if process.noise.profile is None:
+            warn_if_inputs_are_idle(process.basis, runs.y)
+        self._warn_if_overspread()
+
+    def _warn_if_overspread(self) -> None:
         """Warn of a deviation above half the outputs' range, which no law on that range has."""
         if len(self.runs) < _LEAST_FOR_RANGE:
             return

@@ -5,6 +5,7 @@ from sklearn import linear_model
 
 from emulate import Inputs
 from emulate.chaos import Basis, index_set
+from emulate.chaos._design import Design
 from emulate.chaos._lars import lars_path, normalize_rows
 from emulate.chaos._least_squares import least_squares
 
@@ -20,8 +21,9 @@ def problem(seed, n_runs=60, degree=5):
 def path(design, y, steps):
     terms = design.T.copy()
     means, norms = np.empty(len(terms)), np.empty(len(terms))
-    normalize_rows(terms, means, norms)
-    return terms, *lars_path(terms, means, norms, np.arange(len(terms)), y, steps, steps)
+    roots = np.ones(len(y))
+    normalize_rows(terms, roots, means, norms)
+    return terms, *lars_path(terms, means, norms, np.arange(len(terms)), y, roots, steps, steps)
 
 
 def brute_force_error(design, y):
@@ -79,6 +81,8 @@ def test_errors_and_coefficients_match_brute_force():
 
 def test_least_squares_matches_brute_force():
     basis, X, y = problem(1, degree=3)
-    coefficients, error = least_squares(basis.space, basis.factors, basis.standardize(X), y)
+    coefficients, error = least_squares(
+        basis.space, basis.factors, Design.of(basis.space, basis.standardize(X)), y
+    )
     np.testing.assert_allclose(coefficients, np.linalg.lstsq(basis(X), y)[0], rtol=1e-9)
     assert error == pytest.approx(brute_force_error(basis(X), y), rel=1e-9)

@@ -133,7 +133,7 @@ DETERMINISTIC = {
     "regressor": lambda: fixed(LinearRegression()),
     "regressor's pipeline": lambda: fixed(make_pipeline(PolynomialFeatures(), LinearRegression())),
     "pipeline": lambda: fixed(make_pipeline(StandardScaler(), SparsePCE())),
-    "search": lambda: fixed(GridSearchCV(SparsePCE(INPUTS), {"max_degree": [0, 1]}, cv=2)),
+    "search": lambda: fixed(GridSearchCV(SparsePCE(INPUTS), {"max_degree": [1, 2]}, cv=2)),
     "target": lambda: fixed(transformed(SparsePCE(INPUTS))),
 }
 STOCHASTIC = {

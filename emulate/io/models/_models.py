@@ -13,7 +13,7 @@ from emulate.inputs import INPUT_KINDS
 from emulate.io.models._tree import decode, encode
 from emulate.trajectories import TRAJECTORY_KINDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks some fields, which each kind's builder fills in
 KINDS = INPUT_KINDS | CHAOS_KINDS | TRAJECTORY_KINDS | GALERKIN_KINDS
 
 

@@ -3,13 +3,15 @@
 import inspect
 import tomllib
 from collections.abc import Callable
+from datetime import date, time
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from emulate.core import FilePath, check_number
-from emulate.inputs import Inputs
+from emulate.inputs import Categorical, Inputs
+from emulate.io.tables._dates import time_kind, to_times
 from emulate.io.tables._text import read_text
 
 
@@ -36,9 +38,32 @@ def _gumbel(mean: float, std: float) -> Any:
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
-def _choice(values: list[float], weights: list[float] | None = None) -> Any:
+def _choice(values: list[Any], weights: list[float] | None = None) -> Any:
+    if any(isinstance(value, str | bool) for value in values):
+        return Categorical(values, weights)
     chances = np.ones(len(values)) if weights is None else np.array(weights, dtype=float)
     return stats.rv_discrete(values=(values, chances / chances.sum()))
+
+
+def _loguniform(low: float, high: float) -> Any:
+    _span(check_number("low", low), high)
+    return stats.loguniform(low, high)
+
+
+def _as_times(entry: Any) -> tuple[Any, str | None]:
+    """Return an entry with its dates, times and durations in seconds, and their unit."""
+    if not isinstance(entry, dict):
+        return entry, None
+    numbers, unit = dict(entry), None
+    for key in ("mean", "mode", "low", "high", "std"):
+        text = str(entry.get(key)) if isinstance(entry.get(key), str | date | time) else ""
+        if (kind := time_kind([text])) in ("year first", "duration"):
+            value = to_times(np.array([text], dtype=object), str(kind), False)[0]
+            numbers[key], unit = (
+                float(value.astype(float)[0] / 1e6),
+                unit or f"{value.dtype.str[:3]}[s]",
+            )
+    return numbers, unit
 
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
@@ -50,7 +75,9 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
         (mode - low) / _span(low, high)[1], low, high - low
     ),
     "integers": lambda low, high: stats.randint(low, high + 1),
+    "loguniform": _loguniform,
     "choice": _choice,
+    "categorical": lambda values, weights=None: Categorical(values, weights),
 }
 
 
@@ -60,11 +87,13 @@ def _distribution(entry: Any) -> Any:
     parameters = {key.lower(): value for key, value in entry.items() if key != "distribution"}
     name = entry["distribution"].strip().lower()
     for key, value in parameters.items():
+        if key == "values" and name in ("choice", "categorical") and isinstance(value, list):
+            continue
         for number in value if isinstance(value, list) else [value]:
             check_number(key, number, -np.inf, np.inf, "[]")
     family = getattr(stats, name, None)
     known = isinstance(family, stats.rv_continuous | stats.rv_discrete)
-    if name in _FAMILIES and not (known and {"loc", "scale"} & set(parameters)):
+    if name in _FAMILIES and not (known and {"loc", "scale", "a"} & set(parameters)):
         signature = inspect.signature(_FAMILIES[name])
         try:
             signature.bind(**parameters)
@@ -87,12 +116,15 @@ def read_inputs(path: FilePath) -> Inputs:
         raise ValueError(f"{path} is not valid TOML: {error}.") from None
     if list(entries) == ["inputs"] and "distribution" not in entries["inputs"]:
         entries = entries["inputs"]
-    laws = {}
+    laws, units = {}, {}
     for name, entry in entries.items():
         try:
-            laws[name] = _distribution(entry)
+            numbers, units[name] = _as_times(entry)
+            laws[name] = _distribution(numbers)
         except (ValueError, TypeError) as error:
             raise ValueError(f"{path}, input {name!r}: {str(error).rstrip('.')}.") from None
     if not laws:
         raise ValueError(f"{path} describes no inputs; give each a table such as [load].")
-    return Inputs(laws)
+    inputs = Inputs(laws)
+    inputs.units = tuple(units.values()) if any(units.values()) else None
+    return inputs

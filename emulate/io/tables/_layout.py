@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emulate.exceptions import TableError
-from emulate.io.tables._numbers import is_missing, is_number, marks_shown
-from emulate.io.tables._text import fold, tidy
+from emulate.io.tables._numbers import fold, is_missing, is_number, marks_shown, tidy
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 SPACES = " "

@@ -1,12 +1,14 @@
-"""Numbers as people and programs write them."""
+"""Numbers and names as people and programs write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 
 from emulate.core import Array
 
+SURE_POINT = "\u2396"  # a decimal point that is one under either mark, as in a numeric cell
 _MISSING = re.compile(
     r"|[-\u2013\u2014.?]|\*+|n[./]?a\.?|<na>|null|none|missing|fail(ed)?|error"
     r"|[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|#(n/a|div/0!|value!|num!|ref!)",
@@ -25,6 +27,16 @@ _SPELLINGS = {
 _UNGROUP = dict.fromkeys(map(ord, ".," + _GROUPS))
 
 
+def fold(name: str) -> str:
+    """Return a name as it is compared: without letter case or stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+
+
+def tidy(label: str) -> str:
+    """Return a label with plain single spaces and composed accents."""
+    return " ".join(unicodedata.normalize("NFC", label.replace(SURE_POINT, ".")).split())
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is empty or marks a failed run."""
     return _MISSING.fullmatch(cell.strip()) is not None
@@ -32,6 +44,8 @@ def is_missing(cell: str) -> bool:
 
 def parse(cell: str, mark: str) -> float | None:
     """Return the number in a cell with that decimal mark, or None if it holds no such number."""
+    if SURE_POINT in cell:
+        cell, mark = cell.replace(SURE_POINT, "."), "."
     match = _SPELLINGS[mark].fullmatch(cell.strip().replace("\u2212", "-"))
     if match is None or not (match["whole"].lstrip("+-") or match["part"]):
         return None

@@ -1,23 +1,26 @@
 """Runs from a long or a wide table."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emulate.core import Array, FilePath, listed
+from emulate.core import FilePath, listed
 from emulate.exceptions import TableError
-from emulate.io.tables._tables import Table
-from emulate.io.tables._text import fold
-
-_COUNTER_NAMES = re.compile(
-    r"(row|run)[ _]?(names?|numbers?|id|no)?|index|id|no\.?|#|column 1|unnamed: 0"
+from emulate.io.tables._roles import (
+    check_wide,
+    counts_rows,
+    is_axis,
+    is_categorical,
+    matching,
+    warn_of_doubtful_inputs,
 )
-_AXIS_NAMES = re.compile(r"[txyz]|time|(hour|day|week|month|year)s?")
+from emulate.io.tables._tables import Table
+
 _NO_LABEL = ("NaN", "nan", "<NA>", "#N/A")  # "NA" may be a real label
 _QUANTITY = re.compile(r"[+-]?[$€£]\s?[\d.,]+|[+-]?[\d.,]+(\s?[%$€£°]\w?|\s[a-zA-Zµ/]{1,5})")
 
@@ -36,8 +39,8 @@ class RunTable:
     """
 
     X: pd.DataFrame
-    y: Any
-    groups: Any
+    y: pd.Series | pd.DataFrame
+    groups: pd.Series | None
     left_out: dict[str, str]
     dropped_rows: tuple[int, ...]
 
@@ -55,38 +58,37 @@ class RunTable:
         return "\n".join(lines)
 
 
-def _counts_rows(name: str, values: Array, by_name_only: bool) -> bool:
-    """Tell whether a column is 1, 2, 3, ..., or distinct integers under a name like 'index'."""
-    if _COUNTER_NAMES.fullmatch(fold(name)) and not fold(name).startswith("column"):
-        return bool((values == np.round(values)).all() and len(np.unique(values)) == len(values))
-    if _AXIS_NAMES.fullmatch(fold(name)):
-        return False
-    stepping = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return bool(stepping and (not by_name_only or name == "column 1"))
-
-
-def _is_axis(values: Array) -> bool:
-    steps = np.diff(values[~np.isnan(values)])
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def _sort_columns(
-    table: Table, first: pd.DataFrame, names: list[str]
+    table: Table, first: pd.DataFrame, names: list[str], wide: bool
 ) -> tuple[list[str], dict[str, str]]:
-    """Return the columns of numbers, and the reason for leaving out each of the others."""
-    numeric, left_out = [], {}
+    """Return the columns that can be inputs or trajectories, and why each other is left out."""
+    usable: list[str] = []
+    left_out = {}
     for name in names:
         cells = first[name].to_numpy()
-        if table.has_numbers(first, name):
-            numeric.append(name)
+        if table.has_times(first, name):
+            # Where the runs are not curves over it, a date that never repeats is a time stamp.
+            timed = (wide and not usable) or (
+                not wide and (len(set(cells)) < len(cells) or name == names[0])
+            )
+            if timed:
+                usable.append(name)
+            else:
+                left_out[name] = "time stamps"
+        elif table.has_numbers(first, name):
+            usable.append(name)
         elif all(_QUANTITY.fullmatch(cell.strip()) for cell in cells[:20]):
             raise TableError(
                 f"{table.path}, row {first.index[0]}, column {name!r}: {cells[0]!r} is a number "
                 "with a unit; remove the unit, or choose the columns (--features)."
             )
+        elif not table.is_text(first, name):
+            left_out[name] = "empty"
+        elif not wide and is_categorical(table.labels(first, name)):
+            usable.append(name)
         else:
-            left_out[name] = "text" if table.is_text(first, name) else "empty"
-    return numeric, left_out
+            left_out[name] = "text"
+    return usable, left_out
 
 
 def read_runs(
@@ -97,6 +99,7 @@ def read_runs(
     *,
     wide: bool = False,
     drop_failed: bool = False,
+    categorical: Sequence[str] = (),
     **options: str | None,
 ) -> RunTable:
     """Read runs from a table. Names match whatever their letter case.
@@ -104,16 +107,19 @@ def read_runs(
     Parameters
     ----------
     target : str or list of str
-        The output columns of a long table. For a wide one, a name for its values.
+        The output columns of a long table. For a wide one, a name for its values. Here and in
+        ``features``, ``t*`` and ``t0..t9`` stand for several columns.
     trajectory : str, optional
         The column that labels each run's trajectory.
     features : list of str, optional
-        The input columns. By default a long table's are all its other columns of numbers, and
-        a wide table's is its first; row numbers and text are left out.
+        The input columns. By default a long table's are all its other columns of numbers, dates or
+        categories, and a wide table's is its first. Row numbers and other text are left out.
     wide : bool
         Whether every column of numbers but the inputs is a trajectory.
     drop_failed : bool
         Drop and report the runs with an empty or NaN cell, which are otherwise an error.
+    categorical : list of str
+        Inputs that are categories even if they are written as numbers.
     **options
         ``encoding``, ``delimiter``, ``decimal`` and ``sheet``, as for `read_table`.
     """
@@ -126,19 +132,28 @@ def read_runs(
             "Name the output column (--target), or say that the table is wide (--wide)."
         )
     asked = [*([] if wide else targets), *([trajectory] if trajectory else []), *(features or ())]
-    table = Table(path, asked, **options)
+    table = Table(path, [n for n in asked if not re.search(r"[*?]|\.\.", n)], **options)
+    if not wide:
+        targets = [name for pattern in targets for name in matching(pattern, table.names, path)]
+    features = features and [
+        name for pattern in features for name in matching(pattern, table.names, path)
+    ]
+    asked = [*([] if wide else targets), *([trajectory] if trajectory else []), *(features or ())]
     found = {name: table.find(name) for name in asked}
     if len(set(found.values())) < len(asked):
-        raise TableError(f"One column is named twice in {asked}; give each column one role.")
+        repeated = Counter(map(table.find, asked)).most_common(1)[0][0]
+        raise TableError(f"The column {repeated!r} is named twice; give each column one role.")
 
     chunks = table.chunks()
     first, others = next(chunks), [name for name in table.names if name not in found.values()]
     if features is None or wide:
-        others, left_out = _sort_columns(table, first, others)
+        others, left_out = _sort_columns(table, first, others, wide)
     else:
         others, left_out = [], dict.fromkeys(others, "not chosen")
     sources = found | {name: name for name in others}
-    readers = {name: table.labels if name == trajectory else table.numbers for name in sources}
+    readers = {name: table.reader(first, source) for name, source in sources.items()}
+    readers |= {name: table.numbers for name in targets if not wide}
+    readers |= {name: table.labels for name in sources if name == trajectory or name in categorical}
     frame = pd.concat(
         pd.DataFrame({name: readers[name](cells, sources[name]) for name in sources}, cells.index)
         for cells in chain([first], chunks)
@@ -146,8 +161,8 @@ def read_runs(
     for name in list(others):
         spare = len(others) > (0 if features else 1) + wide
         if wide and not features and spare and name == others[0]:
-            spare = _is_axis(frame[others[1]].to_numpy())
-        if spare and _counts_rows(name, frame[name].to_numpy(), by_name_only=wide):
+            spare = is_axis(frame[others[1]].to_numpy())
+        if spare and counts_rows(name, frame[name].to_numpy(), wide, path):
             others.remove(name)
             left_out[name] = "row numbers"
     inputs = list(features or (others[:1] if wide else others))
@@ -157,6 +172,8 @@ def read_runs(
         raise TableError(f"{path} has no column of numbers left for the {missing}: {left_out}.")
 
     if wide:
+        if features is None:
+            check_wide(path, frame[inputs[0]].to_numpy(), curves)
         X, targets = (
             frame[inputs].iloc[np.tile(np.arange(len(frame)), len(curves))],
             targets or ["y"],
@@ -176,9 +193,12 @@ def read_runs(
             groups.iloc[place] if groups is not None and wide and column not in inputs else column
         )
         raise TableError(
-            f"{path}: {failed.sum():,} of {len(X):,} runs failed (empty or NaN); the first is in "
-            f"row {X.index[place]}, column {column!r}. Repair them, or drop them (--drop-failed)."
+            f"{path}: {failed.sum():,} of {len(X):,} runs failed (empty, NaN or infinite); the "
+            f"first is in row {X.index[place]}, column {column!r}. Repair them, or drop them "
+            "(--drop-failed)."
         )
+    if features is None and not wide:
+        warn_of_doubtful_inputs(path, X[~failed], grouped=groups is not None)
     y, groups = y[~failed], None if groups is None else groups[~failed]
     dropped = tuple(X.index[failed].tolist())
     return RunTable(

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, filterfalse, islice
 
 import numpy as np
@@ -11,9 +11,10 @@ import pandas as pd
 
 from emulate.core import Array, FilePath, check_choice, listed, warn
 from emulate.exceptions import TableError, TableWarning
+from emulate.io.tables._dates import day_comes_first, time_kind, to_times
 from emulate.io.tables._layout import COMMENT_MARKS, SPACES, Record, detect, split, split_comment
-from emulate.io.tables._numbers import is_missing, is_number, marks_shown, to_floats
-from emulate.io.tables._text import Source, fold, tidy
+from emulate.io.tables._numbers import fold, is_missing, is_number, marks_shown, tidy, to_floats
+from emulate.io.tables._text import Source
 
 _SNIFFED_RECORDS = 300  # longer than any preamble, and quick to try every delimiter on
 _CHUNK_CELLS = 250_000  # some 15 MB as Python strings
@@ -63,6 +64,7 @@ class Table:
             raise TableError(f"{path} has more columns than the limit of {_MAX_COLUMNS:,}.")
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise TableError(f"{path} has several columns called {repeated[0]!r}; rename them.")
+        self._day_first: dict[str, bool] = {}
         self._places = {name: place for place, name in enumerate(self.names)}
 
     def find(self, name: str) -> str:
@@ -185,6 +187,35 @@ class Table:
                 f"{self.path}, row {cells.index[bad][0]}, column {name!r}: {cell!r} {why}."
             )
         return values
+
+    def has_times(self, cells: pd.DataFrame, name: str) -> bool:
+        """Tell whether a column holds dates, times of day or durations."""
+        return time_kind(cells[name].to_numpy()[:50].tolist()) is not None
+
+    def times(self, cells: pd.DataFrame, name: str) -> Array:
+        """Return a column of a chunk as dates or durations, with NaT for empty cells."""
+        text = cells[name].to_numpy()
+        kind = time_kind(text[:1000].tolist()) or "year first"
+        if kind == "year last" and name not in self._day_first:
+            if (day_first := day_comes_first(text.tolist())) is None:
+                raise TableError(
+                    f"{self.path}, row {cells.index[0]}, column {name!r}: {text[0]!r} may have the "
+                    "day or the month first; write dates as 2024-01-31."
+                )
+            self._day_first[name] = day_first
+        values, bad = to_times(text, kind, self._day_first.get(name, False))
+        if bad.any():
+            raise TableError(
+                f"{self.path}, row {cells.index[bad][0]}, column {name!r}: {text[bad][0]!r} is not "
+                f"a {'duration' if kind == 'duration' else 'date'} like the others."
+            )
+        return values
+
+    def reader(self, cells: pd.DataFrame, name: str) -> Callable[[pd.DataFrame, str], Array]:
+        """Return ``times``, ``labels`` or ``numbers``, whichever suits a column's first chunk."""
+        if self.has_times(cells, name):
+            return self.times
+        return self.labels if self.is_text(cells, name) else self.numbers
 
     def labels(self, cells: pd.DataFrame, name: str) -> Array:
         """Return a column of a chunk as stripped text, with None for empty cells."""

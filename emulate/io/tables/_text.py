@@ -1,19 +1,12 @@
 """A file's records as text, whatever its encoding or container."""
 
 import codecs
-import csv
-import io
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
-
-import pandas as pd
 
 from emulate.core import FilePath, warn
 from emulate.exceptions import TableError, TableWarning
+from emulate.io.tables._workbook import read_sheet
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,21 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 MAX_LINE = 2**24  # room for the most columns at full precision
-_MAX_WORKBOOK_BYTES = 2**30  # openpyxl needs several times this in memory
 _MAX_RECORD_LINES = 100  # a longer quoted cell is a stray quotation mark
 _QUOTED = re.compile(r'(^|[,;|\s])"(?:[^"]|"")*+"')
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t]) *"')
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
-
-
-def fold(name: str) -> str:
-    """Return a name as it is compared: without letter case or stray spaces."""
-    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
-
-
-def tidy(label: str) -> str:
-    """Return a label with plain single spaces and composed accents."""
-    return " ".join(unicodedata.normalize("NFC", label).split())
 
 
 def _decodes(path: FilePath, encoding: str) -> bool:
@@ -89,7 +71,7 @@ class Source:
             head = stream.read(4096)
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise TableError(f"{path} is an old .xls workbook; save it as xlsx or CSV.")
-        self.sheet = _read_sheet(path, sheet, wanted) if head.startswith(b"PK\x03\x04") else None
+        self.sheet = read_sheet(path, sheet, wanted) if head.startswith(b"PK\x03\x04") else None
         self.encoding = (
             "utf-8" if self.sheet is not None else encoding or _detect_encoding(path, head)
         )
@@ -130,41 +112,6 @@ class Source:
                     yield start, line.rstrip("\n")
         if pending:
             raise TableError(f"{self.path}, row {start}: a quotation mark is never closed.")
-
-
-def _read_sheet(path: FilePath, sheet: str | None, wanted: Sequence[str]) -> list[str]:
-    """Return the rows of the sheet asked for, or of the only one that can be meant."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(info.file_size for info in archive.infolist())
-        if size > _MAX_WORKBOOK_BYTES:
-            raise ValueError("it unpacks to more than 1 GB")
-        with open(path, "rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that openpyxl skips
-            options: dict[str, Any] = {"header": None, "dtype": object, "na_filter": False}
-            sheets = pd.read_excel(stream, None, engine="openpyxl", **options)
-    except Exception as error:  # openpyxl has no error class of its own for a broken file
-        raise TableError(f"{path} is not a readable xlsx workbook ({error}).") from None
-    if sheet is not None:
-        chosen = [name for name in sheets if fold(name) == fold(sheet)]
-    else:
-        chosen = [name for name, cells in sheets.items() if len(cells) > 1]
-        tables = [name for name in chosen if _holds(sheets[name], wanted)]
-        chosen = tables or chosen or list(sheets)[:1]
-    if len(chosen) != 1:
-        raise TableError(f"{path} has the sheets {list(sheets)}; give the sheet with the table.")
-    lines = []
-    for row in sheets[chosen[0]].itertuples(index=False):
-        buffer = io.StringIO()
-        csv.writer(buffer, delimiter="\t").writerow(row)
-        lines.append(buffer.getvalue().rstrip("\r\n"))
-    return lines
-
-
-def _holds(cells: pd.DataFrame, wanted: Sequence[str]) -> bool:
-    top = cells.head(50).to_numpy().ravel()
-    names = {fold(str(cell)) for cell in top}
-    return all(fold(name) in names for name in wanted) and any(not isinstance(c, str) for c in top)
 
 
 def read_text(path: FilePath) -> str:

@@ -57,7 +57,7 @@ def _select(design: Array, costs: Array, squares: Array, weights: Array) -> tupl
 def with_noise_profile(state: State) -> State | None:
     """Return the model with the noise's shape fitted to its residuals, or None if none is seen."""
     space, posterior = state.data.space, state.posterior
-    indices = low_degree_terms(space.degrees, _CANDIDATES, 1.0, _DEGREE)
+    indices = low_degree_terms(space, _CANDIDATES, 1.0, _DEGREE)
     design, costs = state.data.design(indices), term_costs(indices) + PER_NOISE_TERM
     fits = []
     for residuals, slack in zip(posterior.residuals.T, posterior.slack.T, strict=True):

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from emulate.chaos import count_indices, index_set
+from emulate.chaos import Space, count_indices, index_set, widened
 from emulate.core import Array, blocks
 from emulate.trajectories.pooled import _kernels as kernels
 from emulate.trajectories.pooled._criterion import term_costs
@@ -19,13 +19,21 @@ _MAX_NEIGHBOURS = 4_000
 _MAX_PAIRS, _MAX_PAIR_EVALUATIONS = 30_000, 40_000_000
 
 
-@lru_cache(maxsize=16)
-def low_degree_terms(caps: tuple[int, ...], limit: int, q_norm: float, top: int) -> Array:
+def low_degree_terms(space: Space, limit: int, q_norm: float, top: int) -> Array:
     """Return the set of the highest degree up to ``top`` that has at most ``limit`` terms."""
+    return _low_degree_terms(space.caps, space.widths, limit, q_norm, top)
+
+
+@lru_cache(maxsize=16)
+def _low_degree_terms(
+    caps: tuple[int, ...], widths: tuple[int, ...] | None, limit: int, q_norm: float, top: int
+) -> Array:
     degree = min(1, top)
-    while degree < top and count_indices(caps, degree + 1, q_norm, len(caps), limit) <= limit:
+    while (
+        degree < top and count_indices(caps, degree + 1, q_norm, len(caps), limit, widths) <= limit
+    ):
         degree += 1
-    return index_set(len(caps), degree, q_norm, None, caps)
+    return widened(index_set(len(caps), degree, q_norm, None, caps), widths)
 
 
 def candidates(state: State, max_degree: int, far_terms: bool) -> Array:
@@ -35,17 +43,20 @@ def candidates(state: State, max_degree: int, far_terms: bool) -> Array:
     ``far_terms`` are offered only after a stall, for while the residuals are large, one of
     them will always match the few wildest runs.
     """
-    caps, indices = state.data.space.degrees, state.indices
-    size = len(caps)
+    space, indices = state.data.space, state.indices
+    size = len(space.degrees)
     pairs = min(_MAX_PAIR_EVALUATIONS // len(state.design), _MAX_PAIRS)
     limit, top = (
         (_FAR_TERMS, max_degree) if far_terms else (_NEAR_TERMS, min(_NEAR_DEGREE, max_degree))
     )
-    base = [low_degree_terms(caps, limit, q_norm, top) for q_norm in (1.0, 0.5)]
-    base.append(low_degree_terms(caps, pairs, 1.0, min(2, max_degree)))
+    base = [low_degree_terms(space, limit, q_norm, top) for q_norm in (1.0, 0.5)]
+    base.append(low_degree_terms(space, pairs, 1.0, min(2, max_degree)))
     moves = np.concatenate([step * np.eye(size, dtype=np.int16) for step in (1, 2, -1)])
     near = (indices[:, None] + moves).reshape(-1, size)
-    near = near[((near >= 0) & (near <= caps)).all(axis=1) & (near.sum(axis=1) <= max_degree)]
+    near = near[((near >= 0) & (near <= space.degrees)).all(axis=1)]
+    near = near[space.orders(near).sum(axis=1) <= max_degree]
+    if space.widths:  # all the contrasts of a category are equally near
+        near = widened(np.unique(space.orders(near), axis=0), space.widths)
     if len(near) > _MAX_NEIGHBOURS:
         near = near[np.argsort(term_costs(near), kind="stable")[:_MAX_NEIGHBOURS]]
     merged = np.concatenate([indices, *base, near])

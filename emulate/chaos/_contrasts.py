@@ -1,0 +1,47 @@
+"""The orthonormal functions of a categorical input."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emulate.chaos._family import Family
+from emulate.core import Array
+from emulate.inputs import Marginal
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts(Family):
+    """Helmert's contrasts: function k sets category k against all those before it."""
+
+    weights: Array
+
+    @property
+    def degree(self) -> int:
+        return len(self.weights) - 1
+
+    @property
+    def ordered(self) -> bool:
+        return False
+
+    @property
+    def slope(self) -> float:
+        return 0.0
+
+    @cached_property
+    def _table(self) -> Array:
+        """The value of each function in each category."""
+        own, before = self.weights[1:], np.cumsum(self.weights)[:-1]
+        size = np.sqrt(own * before / (own + before))
+        table = np.tril(np.ones((len(own), len(self.weights)))) * (-size / before)[:, None]
+        table[np.arange(len(own)), 1 + np.arange(len(own))] = size / own
+        return np.vstack([np.ones(len(self.weights)), table])
+
+    def standardize(self, law: Marginal, x: Array) -> Array:
+        return np.searchsorted(law.quadrature()[0], x).astype(float)
+
+    def values(self, t: Array, degree: int) -> Array:
+        return self._table[: degree + 1, np.clip(t.astype(int), 0, self.degree)]
+
+    def derivatives(self, t: Array, degree: int) -> Array:
+        return np.zeros((degree + 1, len(t)))

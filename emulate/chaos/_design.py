@@ -1,0 +1,166 @@
+"""Runs gathered into distinct points.
+
+A run that has a copy, or a near copy, is predicted by that copy whatever the model. So copies are
+averaged into one point, and are fitted and left out together.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emulate.chaos._space import Space
+from emulate.core import Array, compiled
+
+# Radii, in units of the spacing of an even grid of as many runs. Random points are seldom within
+# the first. The second is used if it shows clusters: if it merges more than chance would.
+_COPY_RADIUS, _CLUSTER_RADIUS = 0.02, 0.25
+_CLUSTERED_SHARE = 1 / 3  # chance merges a fifth of random points on a line, and fewer elsewhere
+_LOOK_BACK = 256  # points compared with each run; a copy that is missed is only not merged
+# No point weighs more in choosing terms than this quantile of the weights, so that the choice
+# cannot come to rest on a few.
+_HEAVIEST = 0.75
+
+
+@compiled
+def _leaders(points: Array, positions: Array, radius: float) -> Array:
+    """Give each run the number of the first run within ``radius``; ``positions`` are sorted."""
+    codes, first = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    count = 0
+    for i in range(len(points)):
+        codes[i] = count
+        for code in range(count - 1, max(count - _LOOK_BACK, 0) - 1, -1):
+            if positions[i] - positions[first[code]] > radius:
+                break
+            distance = 0.0
+            for j in range(points.shape[1]):
+                distance += (points[i, j] - points[first[code], j]) ** 2
+            if distance <= radius**2:
+                codes[i] = code
+                break
+        if codes[i] == count:
+            first[count] = i
+            count += 1
+    return codes
+
+
+def point_codes(points: Array, apart: Array, clusters: bool = True) -> Array:
+    """Number the distinct points, in an order that does not depend on that of the runs.
+
+    In the columns marked ``apart``, which number categories, no two values are near.
+    """
+    low = points.min(axis=0)
+    extent = points.max(axis=0) - low
+    scaled = (points - low) / np.where((extent > 0) & ~apart, extent, 1.0)
+    direction = np.sqrt(np.arange(points.shape[1]) + np.pi)  # along which no grid's points tie
+    positions = scaled @ (direction / np.linalg.norm(direction))
+    order = np.argsort(positions, kind="stable")
+    scaled, positions = scaled[order], positions[order]
+    n_distinct = 1 + np.count_nonzero(np.diff(positions) > 1e-13)
+    spacing = n_distinct ** (-1 / max(int(np.count_nonzero(extent)), 1))
+    found = _leaders(scaled, positions, (_CLUSTER_RADIUS if clusters else _COPY_RADIUS) * spacing)
+    if clusters and (1 - _CLUSTERED_SHARE) * n_distinct <= found.max() + 1 < n_distinct:
+        found = _leaders(scaled, positions, _COPY_RADIUS * spacing)
+    codes = np.empty(len(points), dtype=int)
+    codes[order] = found
+    return codes
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Runs at standard points, laid out distinct point by distinct point.
+
+    Attributes
+    ----------
+    points : (n_runs, n_inputs)
+    weights : (n_runs,)
+    rows : (n_runs,), where each run stood among those that were given
+    starts : (n_distinct,), the first run of each distinct point
+    apart : (n_inputs,), which columns number categories
+    """
+
+    points: Array
+    weights: Array
+    rows: Array
+    starts: Array
+    apart: Array
+
+    @classmethod
+    def of(cls, space: Space, points: Array, weights: Array | None = None) -> "Design":
+        weights = np.ones(len(points)) if weights is None else weights
+        codes = point_codes(points, space.unordered)
+        if codes.max() + 1 == len(points):
+            return cls(
+                points, weights, np.arange(len(points)), np.arange(len(points)), space.unordered
+            )
+        rows = np.argsort(codes, kind="stable")
+        starts = np.flatnonzero(np.diff(codes[rows], prepend=-1))
+        return cls(points[rows], weights[rows], rows, starts, space.unordered)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def merged(self) -> bool:
+        """Whether some point has several runs."""
+        return len(self) < len(self.points)
+
+    @cached_property
+    def owners(self) -> Array:
+        """The distinct point of each run."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts, append=len(self.points)))
+
+    @cached_property
+    def totals(self) -> Array:
+        """The weight of each distinct point."""
+        return np.add.reduceat(self.weights, self.starts)
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether all distinct points weigh the same."""
+        return bool(self.totals.min() == self.totals.max())
+
+    @cached_property
+    def roots(self) -> Array:
+        """The roots of the points' weights in choosing terms; their squares have mean 1."""
+        if self.even:
+            return np.ones(len(self))
+        weights = np.minimum(self.totals, np.quantile(self.totals, _HEAVIEST))
+        return np.sqrt(weights / weights.mean())
+
+    @cached_property
+    def mirror_codes(self) -> Array:
+        """The same number for distinct points that are mirror images in the design's middle."""
+        points = self.points[self.starts]
+        middle = np.where(self.apart, 0, points.min(axis=0) + points.max(axis=0)) / 2
+        return point_codes(np.abs(points - middle), self.apart, clusters=False)
+
+    def means(self, values: Array) -> Array:
+        """Average the last axis, of runs, over each distinct point."""
+        if not self.merged:
+            return values
+        return np.add.reduceat(values * self.weights, self.starts, axis=-1) / self.totals
+
+    def scatter(self, values: Array) -> float:
+        """Return the mean square of a value per run about its point's mean."""
+        if not self.merged:
+            return 0.0
+        squares = self.means((values - self.means(values)[self.owners]) ** 2)
+        return float(np.mean(self.roots**2 * squares))
+
+    def terms(self, space: Space, factors: Array) -> Array:
+        """Return the points' mean terms times ``roots``, shape (n_terms, n_distinct)."""
+        values = self.means(space.terms(self.points, factors))
+        return values if self.even else values * self.roots
+
+    def thinned(self, most: int) -> "Design":
+        """Return at most that many runs, the same whatever their order."""
+        if len(self.points) <= most:
+            return self
+        shuffled = np.random.default_rng(0).permutation(len(self.points))[:most]
+        places = np.lexsort(self.points.T)[shuffled]
+        places = places[np.argsort(self.owners[places], kind="stable")] if self.merged else places
+        starts = np.flatnonzero(np.diff(self.owners[places], prepend=-1))
+        return Design(
+            self.points[places], self.weights[places], self.rows[places], starts, self.apart
+        )

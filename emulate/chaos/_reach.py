@@ -1,0 +1,84 @@
+"""How far from its runs a fit can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emulate.chaos._space import Space, to_factors
+from emulate.core import Array, blocks
+
+# A point is loose if its error is both large and far above the fit's usual one, which
+# ``loo_error_`` has already reported. All three are mean squares, the first two over the variance.
+_LOOSE = 0.02  # a seventh of a deviation; the estimate is low where a fit takes off
+_WILD = 9.0  # three deviations: one such point spoils a mean over hundreds
+_TIMES_USUAL = 50.0
+_TOLERATED_SHARE = 0.01  # of loose points: any large sample has a few in its tails and corners
+_SPOT_CHECKS = 300  # see a share of 1% 19 times in 20, at a cost that does not grow with the points
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The squared error to expect at a point: that of the terms there times ``matrix``.
+
+    Attributes
+    ----------
+    indices : (n_terms, n_inputs), the fitted terms and some that were left out
+    matrix : (n_terms, n_terms), in deviations of the output
+    usual : the mean square error that the fit reports
+    """
+
+    space: Space
+    indices: Array
+    matrix: Array
+    usual: float = 0.0
+
+    @cached_property
+    def _factors(self) -> Array:
+        return to_factors(self.indices, self.space.degrees)
+
+    def errors(self, points: Array) -> Array:
+        """Return the squared errors at standard points; 0 unless far above the usual."""
+        errors = np.empty(len(points))
+        for rows in blocks(len(points), len(self.indices)):
+            parts = self.matrix.T @ self.space.terms(points[rows], self._factors)
+            errors[rows] = np.einsum("ap,ap->p", parts, parts)
+        return np.where(errors <= _TIMES_USUAL * self.usual, 0.0, errors)
+
+
+def _errors(reaches: Sequence[Reach], independent: Array) -> Array:
+    points = reaches[0].space.standardize(independent)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.nan_to_num(
+            np.max([reach.errors(points) for reach in reaches], axis=0), nan=np.inf
+        )
+
+
+def _too_loose(errors: Array, sampled: int) -> bool:
+    return bool(errors.max() > _WILD or np.mean(errors[:sampled] > _LOOSE) >= _TOLERATED_SHARE)
+
+
+def reach_fault(
+    reaches: Sequence[Reach], X: Array, independent: Array, extremes: Array
+) -> str | None:
+    """Say at which points the runs no longer hold the fit, if there are any.
+
+    Of many points, only a sample and the rows ``extremes`` are looked at, unless those are loose.
+    """
+    if len(X) > 2 * _SPOT_CHECKS:
+        golden = (np.arange(_SPOT_CHECKS) * 0.6180339887 % 1 * len(X)).astype(
+            int
+        )  # in step with no grid
+        if not _too_loose(_errors(reaches, independent[np.append(golden, extremes)]), _SPOT_CHECKS):
+            return None
+    errors = _errors(reaches, independent)
+    if not _too_loose(errors, len(X)):
+        return None
+    worst, names = int(errors.argmax()), reaches[0].space.inputs.names
+    where = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names[:8], X[worst], strict=False))
+    return (
+        f"{np.sum(errors > _LOOSE)} of {len(X)} points lie where the runs no longer hold the fit. "
+        f"At the worst, row {worst} ({where}), it may be off by {np.sqrt(errors[worst]):.2g} times "
+        "the output's deviation, or more. Add runs there."
+    )

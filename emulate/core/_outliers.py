@@ -1,0 +1,64 @@
+"""A few wild outputs that drive a least-squares fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulate.core._checks import listed, short, warn
+from emulate.core._typing import Array
+from emulate.exceptions import OutlierWarning
+
+_FEW = 0.05  # of the runs; more are a second regime, not accidents
+# Between the least wild residual and the largest ordinary one. Tails, even lognormal ones, thin out
+# without such a gap.
+_GAP = 4.0
+_DRIVING = 0.01  # of the output's variance: less is within the error that validation accepts
+_LEAST_RUNS = 15  # with fewer, one residual often stands out by chance
+
+
+def wild_runs(residuals: Array, variance: float) -> Array:
+    """Return the rows whose residuals stand far apart from all others, and matter."""
+    if len(residuals) < _LEAST_RUNS or not np.mean(residuals**2) > _DRIVING * variance > 0:
+        return np.empty(0, dtype=int)
+    sizes = np.abs(residuals - np.median(residuals))
+    order = np.argsort(-sizes, kind="stable")[: max(1, int(_FEW * len(sizes))) + 1]
+    gaps = np.flatnonzero(sizes[order[:-1]] > _GAP * sizes[order[1:]])
+    return np.sort(order[: gaps[-1] + 1]) if gaps.size else gaps
+
+
+def _without_rare_trajectories(wild: Array, values: Array, codes: Array) -> Array:
+    """Leave out the runs of trajectories that are wild throughout: rare events, not accidents.
+
+    A trajectory that holds one value throughout is taken for a failure's code all the same.
+    """
+    sizes, own = np.bincount(codes), codes[wild]
+    mostly = 2 * np.bincount(own, minlength=len(sizes)) > np.maximum(sizes, 2)
+    rare = [code for code in np.flatnonzero(mostly) if np.ptp(values[wild][own == code]) > 0]
+    return wild[~np.isin(own, rare)]
+
+
+def warn_of_wild_runs(
+    y: Array,
+    residuals: Array,
+    names: Sequence[str],
+    rows: Sequence[object],
+    codes: Array | None = None,
+) -> None:
+    """Warn for the first output that has wild runs. ``rows`` are the labels that users know.
+
+    ``codes`` number each run's trajectory.
+    """
+    for name, values, errors in zip(names, y.T, residuals.T, strict=True):
+        wild = wild_runs(errors, values.var())
+        if codes is not None:
+            wild = _without_rare_trajectories(wild, values, codes)
+        if wild.size:
+            others = np.delete(values, wild)
+            warn(
+                f"{len(wild)} of {len(y):,} runs drive the fit of {name!r}: rows "
+                f"{listed((rows[row] for row in wild), 10)} hold {short(values[wild])}, and miss "
+                f"it by far more than any other (those lie from {others.min():.6g} to "
+                f"{others.max():.6g}). If they are codes for failed runs, remove them.",
+                OutlierWarning,
+            )
+            return

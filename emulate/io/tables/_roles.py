@@ -1,0 +1,115 @@
+"""Guesses about what a table's columns are, where the user has not said."""
+
+import fnmatch
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from emulate.core import Array, FilePath, listed, warn
+from emulate.exceptions import TableError, TableWarning
+from emulate.io.tables._numbers import fold
+
+_COUNTER_NAMES = re.compile(
+    r"(row|run|case|sample|trial|sim|simulation)[ _]?(names?|numbers?|id|no)?|index|id|nr|no\.?|#"
+    r"|column 1|unnamed: 0"
+)
+_AXIS_NAMES = re.compile(r"[txyz]|time|(hour|day|week|month|year)s?")
+_SEED_NAMES = re.compile(r"(.*[ _])?(seed|replicate|replication|rep|trajectory)([ _].*)?")
+_NUMBERED = re.compile(r"(.*?)[ _]?\d+(?:\.\d+)?")
+_SWEPT_ROWS = 10  # a column that counts this far under a name of its own may be an input
+_MAX_CATEGORIES, _RUNS_PER_CATEGORY = 50, 3  # beyond these, text is a remark or an identifier
+_LIKE_AN_OUTPUT = 0.3  # of a column's variance, explained by those before it; designs have none
+
+
+def matching(pattern: str, names: Sequence[str], path: FilePath) -> list[str]:
+    """Return the columns of a range ``t0..t9`` or a wildcard ``t*``; a plain name is itself."""
+    folded = [fold(name) for name in names]
+    if fold(pattern) in folded:
+        return [pattern]
+    first, dots, last = map(fold, pattern.partition(".."))
+    if dots and first in folded and last in folded and folded.index(first) <= folded.index(last):
+        return list(names[folded.index(first) : folded.index(last) + 1])
+    if not dots and not set("*?") & set(pattern):
+        return [pattern]
+    found = [
+        name for name in names if fnmatch.fnmatchcase(fold(name), fold(pattern).replace("[", "[[]"))
+    ]
+    if not found:
+        raise TableError(f"{path} has no columns {pattern!r}; its columns are {listed(names, 12)}.")
+    return found
+
+
+def counts_rows(name: str, values: Array, by_name_only: bool, path: FilePath) -> bool:
+    """Tell whether a column only numbers the rows."""
+    if values.dtype.kind != "f" or _AXIS_NAMES.fullmatch(fold(name)):
+        return False
+    if _COUNTER_NAMES.fullmatch(fold(name)) and not fold(name).startswith("column"):
+        return bool((values == np.round(values)).all() and len(np.unique(values)) == len(values))
+    if not (len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()):
+        return False
+    if name == "column 1" or by_name_only or len(values) < _SWEPT_ROWS:
+        return name == "column 1" or not by_name_only
+    warn(
+        f"{path}: {name!r} counts up row by row, and is taken as an input. If it only numbers the "
+        "rows, choose the inputs (--features).",
+        TableWarning,
+    )
+    return False
+
+
+def is_axis(values: Array) -> bool:
+    """Tell whether a column is sorted."""
+    known = pd.Series(values).dropna()
+    return known.is_monotonic_increasing or known.is_monotonic_decreasing
+
+
+def is_categorical(labels: Array) -> bool:
+    """Tell a column of categories from one of remarks or identifiers."""
+    count = len(set(labels) - {None})
+    filled = 10 * pd.isna(labels).sum() < len(labels)
+    return bool(filled and 2 <= count <= min(_MAX_CATEGORIES, len(labels) / _RUNS_PER_CATEGORY))
+
+
+def check_wide(path: FilePath, axis: Array, curves: list[str]) -> None:
+    """Refuse a table with a row per run that was taken for one with a column per trajectory."""
+    stems = [match[1] if (match := _NUMBERED.fullmatch(name)) else None for name in curves]
+    stem, count = Counter(stems).most_common(1)[0]
+    series = [name for name, own in zip(curves, stems, strict=True) if own == stem]
+    if stem is None or count < 3:
+        return
+    parameters_first = stems[0] != stem and stems[-count:] == [stem] * count
+    timed = _AXIS_NAMES.fullmatch(fold(stem)) is not None and fold(stem) not in "xyz"
+    if (timed and parameters_first) or (not is_axis(axis) and (timed or parameters_first)):
+        raise TableError(
+            f"{path} seems to have a row per run, with a series of outputs, and not a column per "
+            f"trajectory. Fit it with --target {series[0]}..{series[-1]} in place of --wide; or "
+            "name the input of a wide table (--features)."
+        )
+
+
+def warn_of_doubtful_inputs(path: FilePath, X: pd.DataFrame, grouped: bool) -> None:
+    """Warn of columns that became inputs by default, and look like seeds or outputs."""
+    seeds = [name for name in X if _SEED_NAMES.fullmatch(fold(name))]
+    if seeds:
+        advice = "leave it out" if grouped else f"give --trajectory {seeds[0]}"
+        warn(
+            f"{path}: {seeds[0]!r} is taken as an input. If it is the seed or the replicate of "
+            f"each run, {advice}; --features chooses the inputs.",
+            TableWarning,
+        )
+    ranks = X.drop(columns=seeds).select_dtypes("float").drop_duplicates().rank()
+    ranks = (ranks - ranks.mean()).loc[:, ranks.nunique() > 2]
+    if len(ranks) < 10 * ranks.shape[1]:  # too few rows to tell a dependence from chance
+        return
+    values = ranks.to_numpy()
+    free = np.diag(np.linalg.qr(values, mode="r")) ** 2 / np.sum(values**2, axis=0)
+    chance = 3 * (np.arange(len(free)) + 3) / max(len(values), 1)
+    if outputs := list(ranks.columns[1 - free > np.maximum(_LIKE_AN_OUTPUT, chance)]):
+        warn(
+            f"{path}: {listed(outputs, 8)} follow largely from the columns before them, as outputs "
+            "do, but are taken as inputs. If they are outputs, choose the inputs (--features).",
+            TableWarning,
+        )

@@ -1,0 +1,37 @@
+"""The errors of a deterministic surrogate."""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from emulate.core import Array
+from emulate.metrics._check import LEVEL, Check, amounts, settled
+from emulate.metrics._results import DEFAULT_RELATIVE_ERROR, FitErrors
+
+_LEAST_POINTS = 5  # fewer may all have missed the part of the inputs where the fit is wrong
+
+
+def _check(squares: Array, limit: float) -> Check:
+    """Take the mean of squared errors as a gamma variable, as for normal errors or worse."""
+    mean, count = squares.mean(), len(squares)
+    shape = count * min(mean**2 / squares.var(), 0.5) if squares.var() > 0 else count / 2
+    shapes = shape * amounts()
+    low, high = (mean * shapes / gammaincinv(shapes, p) for p in ((1 + LEVEL) / 2, (1 - LEVEL) / 2))
+    high = np.where(count * amounts() >= _LEAST_POINTS, high, np.inf)
+    return settled(mean, low, high, limit)
+
+
+def fit_errors(
+    y: Array, predictions: Array, names: list[str], threshold: float | None, source: str
+) -> FitErrors:
+    """Compare predictions with true outputs, both (n_points, n_outputs)."""
+    squares = (predictions - y) ** 2
+    # An output that does not vary is judged against its size.
+    scale = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0), np.maximum(y[0] ** 2, 1.0))
+    limit = DEFAULT_RELATIVE_ERROR if threshold is None else threshold
+    checks = {
+        name: _check(own, limit) for name, own in zip(names, (squares / scale).T, strict=True)
+    }
+    means = squares.mean(axis=0)
+    figures = np.max(means / scale), np.sqrt(means.max()), np.sqrt(squares.max())
+    relative, rmse, largest = map(float, figures)
+    return FitErrors(relative, rmse, largest, len(y), limit, checks, source, threshold is not None)

@@ -1,0 +1,125 @@
+"""From evidence to a verdict on each output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulate.metrics._check import Check
+from emulate.metrics._dependence import covariance_check
+from emulate.metrics._evidence import Evidence
+from emulate.metrics._marginals import Output, baseline_error, calibration_check, marginal_check
+
+PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
+LEAST_TO_PASS = 20  # trajectories: the scatter of fewer is too poorly known for an interval
+_LEAST_TO_FAIL = 5
+_FEW_IMPOSSIBLE = 0.02  # of the draws: they hardly move a 5% quantile
+_LONG_TAIL = 0.04  # the same where no bound shows: a fitted tail is often a little too long
+_INFLATING = 0.4  # of the variance: draws that carry this much count however few they are
+_CHANCE = 1e-3  # that runs from a right model all miss a tail that large
+_ROUNDING = 0.02  # of a deviation, by which a draw may pass a bound
+_COMPARED_OUTPUTS = 4  # next ones, with which each output's correlation is checked
+_NOTABLE_MISCALIBRATION = 0.1  # named among the reasons if the verdict is not a pass anyway
+
+
+@dataclass(frozen=True)
+class OutputVerdict:
+    """The checks of one output.
+
+    Attributes
+    ----------
+    name : str
+    outcome : {"passed", "failed", "undecided"}
+    marginal : Check
+        The distance between the true and the emulated distribution at a point, in deviations.
+    covariance : Check or None
+        The error of the correlations along a trajectory and with other outputs.
+    calibration : Check
+        The largest gap between a predicted probability and the share of runs that bear it out.
+    impossible : Check
+        The share of draws on one side of all the runs.
+    baseline : float
+        The marginal error of a model that ignores the inputs.
+    reasons : tuple of str
+        What stands in the way of a pass.
+    """
+
+    name: str
+    outcome: str
+    marginal: Check
+    covariance: Check | None
+    calibration: Check
+    impossible: Check
+    baseline: float
+    reasons: tuple[str, ...]
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """The checks that apply, by name."""
+        names = ("marginal", "covariance", "calibration", "impossible")
+        return {name: check for name in names if (check := getattr(self, name)) is not None}
+
+
+def _impossible(output: Output) -> tuple[Check, str]:
+    """Return the share of draws beyond all the runs, on the worse side, and words for them."""
+    evidence, y, found = output.evidence, output.y, []
+    for sign, side in ((-1, "below {:.4g}, the least"), (1, "above {:.4g}, the greatest")):
+        edge = np.max(sign * y)
+        beyond = sign * output.draws > edge + _ROUNDING * output.scale[:, None]
+        share, limit = float(beyond.mean()), _FEW_IMPOSSIBLE
+        # Many runs on the very edge show a bound. Otherwise the runs may only have missed a tail,
+        # which is likely unless many of the model's trajectories reach into it.
+        if share and np.sum(sign * y == edge) < max(_LEAST_TO_FAIL, _FEW_IMPOSSIBLE * len(y)):
+            starts = (
+                [0] if evidence.shared else np.flatnonzero(np.diff(evidence.owners, prepend=-1))
+            )
+            reaching = np.logical_or.reduceat(beyond, starts).mean()
+            unlikely = share / reaching * (1 - _CHANCE ** (1 / evidence.n_trajectories))
+            offsets = output.draws - output.centre[:, None]
+            far = np.sum(offsets[beyond] ** 2) > _INFLATING * np.sum(offsets**2)
+            limit = unlikely if far else max(unlikely, _LONG_TAIL)
+        words = f"{share:.0%} of the draws are {side.format(sign * edge)} of all runs"
+        if sign < 0 <= y.min() and (negative := np.mean(output.draws < 0)) > share / 2:
+            words = f"{negative:.0%} of the draws are negative, which no run is"
+        found.append((Check(share, share, share, float(limit)), words))
+    return max(found, key=lambda pair: pair[0].estimate / pair[0].limit)
+
+
+def _interval(check: Check) -> str:
+    return f"{check.estimate:.2f} ({check.low:.2f} to {check.high:.2f})"
+
+
+def _judge(output: Output, others: list[Output], name: str) -> OutputVerdict:
+    marginal, covariance = marginal_check(output), covariance_check(output, others)
+    calibration, (impossible, beyond) = calibration_check(output), _impossible(output)
+    reasons = []
+    count = output.evidence.n_trajectories
+    checks = [check for check in (marginal, covariance, calibration, impossible) if check]
+    failed = count >= _LEAST_TO_FAIL and any(check.failed for check in checks)
+    if (marginal.estimate if failed else marginal.high) > marginal.limit:
+        reasons.append(
+            f"the marginal error is {_interval(marginal)} deviations, and the limit is "
+            f"{marginal.limit}"
+        )
+    if covariance is not None and covariance.estimate > covariance.limit:
+        reasons.append(
+            f"the covariance error is {_interval(covariance)} in correlation, and the limit is "
+            f"{covariance.limit}"
+        )
+    if impossible.failed:
+        reasons.append(beyond)
+    if calibration.estimate > (_NOTABLE_MISCALIBRATION if reasons else calibration.limit):
+        reasons.append(f"the calibration is off by {_interval(calibration)} in probability")
+
+    undecided = reasons or count < LEAST_TO_PASS
+    outcome = FAILED if failed else UNDECIDED if undecided else PASSED
+    figures = marginal, covariance, calibration, impossible, baseline_error(output)
+    return OutputVerdict(name, outcome, *figures, tuple(reasons))
+
+
+def judge(evidence: Evidence, names: list[str]) -> tuple[OutputVerdict, ...]:
+    """Return a verdict on each output."""
+    outputs = [Output(evidence, column) for column in range(len(names))]
+    return tuple(
+        _judge(output, (outputs[o + 1 :] + outputs[:o])[:_COMPARED_OUTPUTS], names[o])
+        for o, output in enumerate(outputs)
+    )
