@@ -110,7 +110,7 @@ class Inputs:
         Columns of text, of booleans and of a categorical type become a `Categorical` each.
         """
         names, labels = column_labels(X) if names is None else names, find_categories(X)
-        codings = labels and [Categorical(found) if found else None for found in labels]
+        codings = [Categorical(x) if x else None for x in labels] if labels else None
         units, X = time_units(X), as_numbers("X", X, cast(Codings, codings))
         if X.ndim != 2 or not X.size:
             raise ValueError(f"X must have shape (n_points, n_inputs); got {X.shape}.")

@@ -86,7 +86,7 @@ def _check_formulas(path: FilePath, values: Rows, formulas: Rows) -> None:
     """Refuse a column in which no formula has a value. One that gives no text has none either."""
     from openpyxl.utils import get_column_letter
 
-    lacking: dict[int, str] = {}
+    lacking: dict[int, int] = {}
     computed = set()
     for number, (stored, written) in enumerate(zip(values, formulas, strict=False), 1):
         for column, (value, formula) in enumerate(zip(stored, written, strict=False), 1):
