@@ -12,6 +12,7 @@ import pandas as pd
 from emulate.chaos import SparsePCE
 from emulate.cli._reporting import check_destination, printable
 from emulate.cli._streaming import (
+    check_times,
     open_model,
     predict,
     sample,
@@ -20,12 +21,12 @@ from emulate.cli._streaming import (
 )
 from emulate.core import StochasticSurrogate, Surrogate, aligned, listed, warn
 from emulate.exceptions import PoorFitWarning
-from emulate.inputs import Categorical, Inputs
+from emulate.inputs import Categorical, Inputs, law_texts
 from emulate.io import RunTable, read_inputs, read_runs, save
 from emulate.io.tables import Table, fold, point_texts, write_table
 from emulate.metrics import validate as measure
 from emulate.plots import write_report
-from emulate.running import plan_design
+from emulate.running import check_design_size, plan_design
 from emulate.trajectories import TrajectoryEmulator
 
 __all__ = ["design", "fit", "info", "predict", "sample", "validate"]
@@ -53,10 +54,20 @@ def _read(
     inputs: Inputs | None,
 ) -> RunTable:
     settings: dict[str, Any] = {"drop_failed": options.drop_failed, **table_options(options)}
+    declared = _names(getattr(options, "categorical", None), options.runs, options) or []
     if inputs is not None:
+        if declared:
+            raise ValueError(
+                'With --inputs, declare categories in that file (distribution = "categorical"), '
+                "and leave out --categorical."
+            )
         laws = zip(inputs.names, inputs.marginals, strict=True)
-        settings["categorical"] = [name for name, law in laws if isinstance(law, Categorical)]
-    return read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
+        declared = [name for name, law in laws if isinstance(law, Categorical)]
+    settings["categorical"] = declared
+    runs = read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
+    if inputs is not None:
+        check_times(inputs, runs.X, options.runs)
+    return runs
 
 
 def design(options: Namespace) -> None:
@@ -64,6 +75,7 @@ def design(options: Namespace) -> None:
     check_destination(options.output, options.inputs)
     inputs = read_inputs(options.inputs)
     if options.deterministic:
+        check_design_size(inputs, options.points or 200)
         X = inputs.sample(options.points or 200, options.seed, options.design)
         write_table(options.output, inputs.names, point_texts(inputs, X))
         return
@@ -192,7 +204,7 @@ def info(options: Namespace) -> None:
     """Describe a model."""
     model = open_model(options.model)
     inputs, indices, description = model.inputs_, model.sobol_indices(), model.describe()
-    laws = {name: repr(law) for name, law in zip(inputs.names, inputs.marginals, strict=True)}
+    laws = law_texts(inputs)
     if options.json:
         head = {"model": type(model).__name__, "inputs": laws, "targets": model.output_names_}
         _say(

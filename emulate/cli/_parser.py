@@ -115,6 +115,13 @@ def build_parser() -> Parser:
         help="the inputs (default: the other columns of numbers, dates or categories)",
     )
     add(
+        "--categorical",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="inputs whose numbers are codes of categories",
+    )
+    add(
         "--inputs", metavar="TOML", help="the inputs' distributions (default: learnt from the runs)"
     )
     add("--method", choices=["auto", "pooled", "per_trajectory"], default="auto")

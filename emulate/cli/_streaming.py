@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from emulate.core import (
     warn_if_dependent,
 )
 from emulate.exceptions import TableError
-from emulate.inputs import Categorical
+from emulate.inputs import Categorical, Inputs
 from emulate.io import load
 from emulate.io.tables import Table, open_csv, point_texts, write_rows
 
@@ -48,6 +49,20 @@ def open_model(path: str) -> Surrogate:
     return as_surrogate(model)
 
 
+def check_times(inputs: Inputs, points: pd.DataFrame, path: str) -> None:
+    """Refuse times for an input of numbers, and the reverse: a table does not show the unit."""
+    for name, coding in zip(inputs.names, inputs.codings or [None] * len(inputs), strict=True):
+        if isinstance(coding, str) != (points[name].dtype.kind in "mM"):
+            wanted = {
+                "M": "dates, such as 2024-01-31",
+                "m": "durations, such as 90 min or 01:30:00",
+            }
+            what = wanted[np.dtype(coding).kind] if isinstance(coding, str) else "plain numbers"
+            raise TableError(
+                f"{path}, column {name!r}: this input takes {what}; got {points[name].iloc[0]}."
+            )
+
+
 def _points(model: Surrogate, options: Namespace) -> Iterator[Array]:
     """Open the table at once, so that a wrong one is refused before anything is written."""
     inputs, names = model.inputs_, model.inputs_.names
@@ -67,9 +82,12 @@ def _points(model: Surrogate, options: Namespace) -> Iterator[Array]:
                 if (empty := pd.isna(values[name])).any():
                     place = f"{options.points}, row {cells.index[empty][0]}, column {column!r}"
                     raise TableError(f"{place}: the input is empty, NaN or infinite.")
-            yield inputs.as_array(pd.DataFrame(values), options.points)
+            points = pd.DataFrame(values)
+            check_times(inputs, points, options.points)
+            yield inputs.as_array(points, options.points)
 
-    return read()
+    chunks = read()
+    return chain([next(chunks)], chunks)
 
 
 def predict(options: Namespace) -> None:

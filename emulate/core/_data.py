@@ -119,12 +119,14 @@ def find_categories(data: Data) -> list[list[Any] | None] | None:
                 labels = pd.factorize(values)[1].tolist()
         text = all(isinstance(label, str) for label in labels)
         switch = all(isinstance(label, bool | np.bool_) for label in labels)
-        plain = values.dtype.kind not in "mM" and all(
-            isinstance(x, str | int | float) for x in labels
-        )
-        if labels and (
-            switch or (declared and plain) or (text and not all(map(_is_number, labels)))
-        ):
+        if labels and (switch or declared or (text and not all(map(_is_number, labels)))):
+            if time_unit(values) and not (declared and text):
+                found.append(None)
+                continue
+            # Others, such as the intervals of ``pandas.cut``, are known by their text.
+            labels = [
+                x if isinstance(x, str | int | float | np.generic) else str(x) for x in labels
+            ]
             found.append(sorted(labels, key=lambda label: (isinstance(label, str), label)))
         else:
             found.append(None)

@@ -5,23 +5,42 @@ and whatever comes later is converted to that.
 """
 
 import datetime
+import re
 
 import numpy as np
 
 from emulate.core._typing import Array
 
+# As NumPy and pandas write them, and so as they come back from a CSV file.
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*(Z|[+-]\d\d:?\d\d)?)?")
+_DURATION = re.compile(r"-?\d+ days|(-?\d+ days \+?)?\d\d:\d\d:\d\d(\.\d+)?")
+
 
 def as_times(values: Array) -> Array:
-    """Return Python's and pandas' dates or durations in NumPy's types; time zones become UTC."""
-    if values.dtype != object:
+    """Return dates, times of day or durations, as objects or ISO text, in NumPy's types.
+
+    Time zones become UTC, a period is its start, and a time of day is the time since midnight.
+    """
+    if values.dtype.kind not in "OUT":
         return values
     import pandas as pd
 
-    first = next((value for value in values.flat if not pd.isna(value)), None)
-    if isinstance(first, datetime.date | np.datetime64):
-        times = pd.to_datetime(values.ravel(), utc=True).tz_localize(None)
-    elif isinstance(first, datetime.timedelta | np.timedelta64):
-        times = pd.to_timedelta(values.ravel())
+    flat = values.ravel()
+    first = next((value for value in flat if not pd.isna(value)), None)
+
+    def written_as(pattern: re.Pattern[str]) -> bool:
+        return isinstance(first, str) and all(
+            pattern.fullmatch(str(value)) or pd.isna(value) for value in flat
+        )
+
+    if isinstance(first, pd.Period):
+        times = pd.PeriodIndex(flat).to_timestamp()
+    elif isinstance(first, datetime.date | np.datetime64) or written_as(_DATE):
+        times = pd.to_datetime(flat.astype(object), utc=True, format="ISO8601").tz_localize(None)
+    elif isinstance(first, datetime.timedelta | np.timedelta64) or written_as(_DURATION):
+        times = pd.to_timedelta(flat.astype(object))
+    elif isinstance(first, datetime.time):
+        times = pd.to_timedelta([None if pd.isna(value) else str(value) for value in flat])
     else:
         return values
     return times.to_numpy().reshape(values.shape)

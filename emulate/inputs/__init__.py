@@ -7,5 +7,6 @@ from emulate.inputs._inputs import Inputs, InputsLike, copula_text, inputs_for
 from emulate.inputs._marginals import Atoms, Marginal, Named, Tabulated
 from emulate.inputs._order import arranged, in_order_of, places_by_name, taking
 from emulate.inputs._stored import INPUT_KINDS
+from emulate.inputs._texts import law_texts, value_texts
 
 __all__ = ["Categorical", "Inputs", "Marginal"]

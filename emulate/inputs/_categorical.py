@@ -1,5 +1,6 @@
 """Inputs that are one of several categories."""
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -80,7 +81,8 @@ class Categorical(Atoms):
 
         codes, labels = pd.factorize(column)
         exact = dict(zip(self.categories, self.values, strict=True))
-        loose = {_key(label): value for label, value in exact.items()}
+        keys = Counter(map(_key, exact))  # "aa" tells nothing if there are both "Aa" and "AA"
+        loose = {_key(label): value for label, value in exact.items() if keys[_key(label)] == 1}
         if column.dtype.kind == "f" and self.textual:  # these are positions already
             exact, loose = {value: value for value in self.values}, {}
         values = [exact.get(label, loose.get(_key(label))) for label in labels.tolist()]

@@ -20,7 +20,6 @@ from emulate.core import (
     column_labels,
     column_names,
     find_categories,
-    in_unit,
     late_import,
     read_points,
     spawning_generator,
@@ -32,6 +31,7 @@ from emulate.inputs._convert import as_marginal, is_chaospy
 from emulate.inputs._copula import Vine, dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
 from emulate.inputs._marginals import Atoms, Marginal, Named
+from emulate.inputs._texts import law_texts, to_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,7 +149,7 @@ class Inputs:
         return len(self.marginals)
 
     def __repr__(self) -> str:
-        shown = [f"{name}={law!r}" for name, law in zip(self.names, self.marginals, strict=True)]
+        shown = [f"{name}={text}" for name, text in law_texts(self).items()]
         if len(shown) > 10:
             shown = [*shown[:3], f"... {len(shown) - 3} more"]
         return f"Inputs({', '.join(shown)}{'' if self._vine is None else ', with a copula'})"
@@ -205,8 +205,7 @@ class Inputs:
             if isinstance(law, Categorical):
                 columns[name] = law.decode(x).tolist()
             elif unit is not None:
-                fine = unit[:3] + "[us]"
-                columns[name] = np.round(in_unit(name, x, unit, fine)).astype(np.int64).astype(fine)
+                columns[name] = to_times(x, unit)
             else:
                 whole = law.discrete and not law.empirical and (x == np.round(x)).all()
                 columns[name] = (

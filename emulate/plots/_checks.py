@@ -3,11 +3,13 @@
 import numpy as np
 
 from emulate.core import MODEL, REFERENCE, Axes, Data, Model, Seed, as_generator
+from emulate.inputs import value_texts
 from emulate.plots._common import (
     PlottedRuns,
     Reference,
     against,
     axes,
+    literal,
     output_label,
     pick,
     simulated,
@@ -45,7 +47,8 @@ def plot_marginals(
     elif reference is not None:
         true = list(simulated(reference, model, points, n_samples, output, rng))
     for point, values in zip(points, draws, strict=True):
-        place = ", ".join(f"{x:.4g}" for x in point[:4]) + (", ..." if len(point) > 4 else "")
+        texts = [value_texts(model.inputs_, j, x)[0] for j, x in enumerate(point[:4, None])]
+        place = literal(", ".join(texts)) + (", ..." if len(point) > 4 else "")
         ax.ecdf(values, linewidth=2, alpha=0.8, label=f"at ({place})")
     for number, values in enumerate(true):
         ax.ecdf(values, color=REFERENCE, linewidth=0.8, label="_" if number else label)

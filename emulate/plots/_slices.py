@@ -6,7 +6,7 @@ runs as ``(X, y, groups)``.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from emulate.adapters import as_surrogate
 from emulate.core import MODEL, REFERENCE, Array, Axes, Model, Seed, Surrogate, as_generator
-from emulate.inputs import Categorical
+from emulate.inputs import Categorical, value_texts
 from emulate.plots._common import (
     PlottedRuns,
     Reference,
@@ -42,7 +42,8 @@ class Slice:
     column: int
     label: str
     points: Array
-    ticks: list[str] | None = None  # the name of each value, for categories
+    ticks: list[str] | None = None  # for categories, dates and durations
+    marks: tuple[float, ...] = ()  # the values that ``ticks`` name
 
     @classmethod
     def of(cls, model: Surrogate, along: str | int, at: At, steps: int = _STEPS) -> "Slice":
@@ -69,8 +70,12 @@ class Slice:
             values = np.unique(law.ppf(np.linspace(0.001, 0.999, steps)))
         points = np.tile(centre, (len(values), 1))
         points[:, column] = values
-        ticks = [literal(c) for c in law.decode(values)] if isinstance(law, Categorical) else None
-        return cls(column, literal(inputs.names[column]), points, ticks)
+        line = cls(column, literal(inputs.names[column]), points)
+        if not (inputs.codings and inputs.codings[column]):
+            return line
+        marks = values if isinstance(law, Categorical) else np.linspace(values[0], values[-1], 3)
+        ticks = [literal(text) for text in value_texts(inputs, column, marks)]
+        return replace(line, ticks=ticks, marks=tuple(marks))
 
     @property
     def values(self) -> Array:
@@ -99,7 +104,7 @@ def _draw_runs(ax: Axes, data: PlottedRuns, line: Slice) -> None:
 def _finish(ax: Axes, model: Surrogate, line: Slice, output: int) -> Axes:
     ax.set(xlabel=line.label, ylabel=output_label(model, output))
     if line.ticks:
-        ax.set_xticks(line.values, line.ticks)
+        ax.set_xticks(line.marks, line.ticks)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     return ax
@@ -218,4 +223,7 @@ def plot_covariance(
     )
     ax.figure.colorbar(mesh, ax=ax, label="covariance")
     ax.set(xlabel=line.label, ylabel=line.label)
+    if line.ticks:
+        ax.set_xticks(line.marks, line.ticks)
+        ax.set_yticks(line.marks, line.ticks)
     return ax

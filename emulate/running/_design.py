@@ -35,17 +35,22 @@ def inputs_of(simulator: object, inputs: InputsLike) -> Inputs:
     return Inputs(inputs)
 
 
+def check_design_size(inputs: Inputs, n_runs: int) -> None:
+    """Refuse a design that would not fit in memory."""
+    if n_runs * len(inputs) > _MAX_DESIGN_VALUES:
+        raise ValueError(
+            f"{n_runs:,} runs are past the limit of {_MAX_DESIGN_VALUES:,} values in a design; "
+            "ask for fewer trajectories or points."
+        )
+
+
 def plan_design(
     inputs: Inputs, n_trajectories: int, n_points: int, design: str, random_state: Seed
 ) -> tuple[Array, list[int]]:
     """Return the points, shape (n_trajectories, n_points, n_inputs), and a seed per trajectory."""
     n_trajectories = check_count("n_trajectories", n_trajectories)
     n_points = check_count("n_points", n_points)
-    if n_trajectories * n_points * len(inputs) > _MAX_DESIGN_VALUES:
-        raise ValueError(
-            f"{n_trajectories:,} trajectories of {n_points:,} points are past the limit of "
-            f"{_MAX_DESIGN_VALUES:,} values in a design; ask for fewer."
-        )
+    check_design_size(inputs, n_trajectories * n_points)
     rng = as_generator(random_state)
     seeds = draw_seeds(rng, n_trajectories)
     cube = np.concatenate([unit_design(design, n_points, len(inputs), rng) for _ in seeds])

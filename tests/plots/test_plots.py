@@ -1,3 +1,5 @@
+import html
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -66,7 +68,7 @@ def test_a_report_of_several_outputs(tmp_path):
     held_out = run_design(both, SIMULATOR.inputs, 60, 6, random_state=1)
     result = plots.write_report(model, *held_out, path=tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert result.verdict in page
+    assert result.verdict in html.unescape(page)
     assert page.count("<img") == 16
 
 

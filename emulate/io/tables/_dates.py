@@ -12,6 +12,7 @@ from emulate.io.tables._numbers import is_missing
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?"
 _TIME_OF_DAY = rf"(?:[T ]{_CLOCK}(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)?"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_SPAN = r"\d+(?:\.\d+)? ?(?:ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|weeks?)"
 _KINDS = {
     "year first": re.compile(rf"\d{{4}}(?:-\d\d|([-/.])\d\d?\1\d\d?{_TIME_OF_DAY})", re.I),
     "year last": re.compile(
@@ -21,8 +22,12 @@ _KINDS = {
         rf"(?:\d\d?[- ])?{_MONTH}[- ](?:\d\d?, )?\d{{4}}{_TIME_OF_DAY}",
         re.I,
     ),
+    "short year": re.compile(
+        rf"(?:\d\d?/\d\d?/|\d\d\.\d\d\.|\d\d?-{_MONTH}-)\d\d{_TIME_OF_DAY}", re.I
+    ),
     "duration": re.compile(
-        rf"(?:-?\d+ days?,? \+?)?\d*{_CLOCK}|-?\d+ days?|P(?=\d|T\d)(?:\d+D)?(?:T[\d.HMS]+)?"
+        rf"(?:-?\d+ days?,? \+?)?\d*{_CLOCK}|{_CLOCK} ?[AaPp][Mm]|-?{_SPAN}(?: ?{_SPAN})*"
+        r"|P(?=\d|T\d)(?:\d+D)?(?:T[\d.HMS]+)?"
     ),
 }
 
@@ -48,6 +53,15 @@ def day_comes_first(cells: Sequence[str]) -> bool | None:
     return False if any(int(match["second"]) > 12 for match in found) else None
 
 
+def _for_pandas(duration: str) -> str:
+    """Return a duration, or a time of day, as pandas reads it."""
+    if clock := re.fullmatch(r"(\d+)(:\d\d)(:[\d.]+)? ?(?:([ap])m)?", duration, re.I):
+        hour, half = int(clock[1]), (clock[4] or "").lower()
+        return f"{hour % 12 + 12 * (half == 'p') if half else hour}{clock[2]}{clock[3] or ':00'}"
+    duration = re.sub(r"([\d.]+) ?weeks?", lambda weeks: f"{7 * float(weeks[1])} days", duration)
+    return re.sub(r"(sec|min|hr)s", r"\1", duration)
+
+
 def to_times(cells: Array, kind: str, day_first: bool) -> tuple[Array, Array]:
     """Return the cells' dates or durations, NaT where there is none, and which hold other text."""
     codes, texts = pd.factorize(cells)
@@ -58,7 +72,7 @@ def to_times(cells: Array, kind: str, day_first: bool) -> tuple[Array, Array]:
         valid &= [match is not None and int(match[month]) <= 12 for match in found]
     clean = [text.strip() if good else None for text, good in zip(texts, valid, strict=True)]
     if kind == "duration":
-        whole = [f"{text}:00" if text and text.count(":") == 1 else text for text in clean]
+        whole = [text and _for_pandas(text) for text in clean]
         times = pd.to_timedelta(whole, errors="coerce").as_unit("us").to_numpy()
     else:
         parsed = pd.to_datetime(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from emulate.core import FilePath, check_number
+from emulate.core import Array, FilePath, check_number
 from emulate.inputs import Categorical, Inputs
 from emulate.io.tables._dates import time_kind, to_times
 from emulate.io.tables._text import read_text
@@ -39,10 +39,20 @@ def _gumbel(mean: float, std: float) -> Any:
 
 
 def _choice(values: list[Any], weights: list[float] | None = None) -> Any:
+    if not isinstance(values, list) or not values or "" in values:
+        raise ValueError(f'values must be a list such as [1, 2] or ["a", "b"]; got {values!r}')
+    if len(set(values)) < len(values):
+        raise ValueError("values must all differ")
+    law = Categorical(values, weights)
     if any(isinstance(value, str | bool) for value in values):
-        return Categorical(values, weights)
-    chances = np.ones(len(values)) if weights is None else np.array(weights, dtype=float)
-    return stats.rv_discrete(values=(values, chances / chances.sum()))
+        return law
+    return stats.rv_discrete(values=(law.categories, law.weights))
+
+
+def _integers(low: float, high: float) -> Any:
+    if low % 1 or high % 1 or low > high:
+        raise ValueError(f"low and high must be whole numbers, in order; got {low} and {high}")
+    return stats.randint(low, high + 1)
 
 
 def _loguniform(low: float, high: float) -> Any:
@@ -50,20 +60,44 @@ def _loguniform(low: float, high: float) -> Any:
     return stats.loguniform(low, high)
 
 
-def _as_times(entry: Any) -> tuple[Any, str | None]:
-    """Return an entry with its dates, times and durations in seconds, and their unit."""
-    if not isinstance(entry, dict):
-        return entry, None
-    numbers, unit = dict(entry), None
-    for key in ("mean", "mode", "low", "high", "std"):
-        text = str(entry.get(key)) if isinstance(entry.get(key), str | date | time) else ""
-        if (kind := time_kind([text])) in ("year first", "duration"):
-            value = to_times(np.array([text], dtype=object), str(kind), False)[0]
-            numbers[key], unit = (
-                float(value.astype(float)[0] / 1e6),
-                unit or f"{value.dtype.str[:3]}[s]",
-            )
-    return numbers, unit
+def _time(key: str, value: object) -> Array | None:
+    """Return a date, a time of day or a duration as an array of one, and None for all else."""
+    kind = time_kind([str(value)]) if isinstance(value, str | date | time) else None
+    if kind is None:
+        return None
+    if kind in ("year first", "month named", "duration"):
+        found, bad = to_times(np.array([str(value)], dtype=object), kind, False)
+        if not bad[0]:
+            return found
+    raise ValueError(f'{key} is {value!r}; write a date as 2024-01-31, or a duration as "90 min"')
+
+
+def _in_numbers(name: str, given: dict[str, Any]) -> tuple[dict[str, Any], str | None]:
+    """Return parameters with their dates, times and durations as numbers, and the unit of those."""
+    values = given.get("values")
+    listing = name == "choice" and isinstance(values, list)
+    if listing and any(isinstance(value, date | time) for value in given["values"]):
+        raw = {f"value {place}": value for place, value in enumerate(given["values"], 1)}
+    else:
+        raw = {key: given[key] for key in ("mean", "mode", "low", "high", "std") if key in given}
+    times = {key: found for key, value in raw.items() if (found := _time(key, value)) is not None}
+    if not times:
+        return given, None
+    kind = next(iter(times.values())).dtype.kind
+    for key, value in raw.items():
+        wanted = "m" if key == "std" else kind
+        if key not in times or times[key].dtype.kind != wanted:
+            what = 'a duration, such as "2 days"' if wanted == "m" else "a date, such as 2024-01-31"
+            raise ValueError(f"{key} must be {what}, to go with the others; got {value}")
+    if {"low", "high"} <= set(times) and times["low"] >= times["high"]:
+        raise ValueError(f"low must be before high; got {raw['low']} and {raw['high']}")
+    if kind == "M" and name in ("lognormal", "loguniform"):
+        raise ValueError(f"dates have no zero, and so cannot be {name}")
+    step, ticks = ("D", 86400e6) if name == "integers" else ("s", 1e6)
+    numbers = {key: float(found.astype(float)[0] / ticks) for key, found in times.items()}
+    if name == "integers" and any(number % 1 for number in numbers.values()):
+        raise ValueError("integers takes whole days; use uniform or choice")
+    return given | ({"values": list(numbers.values())} if listing else numbers), f"<{kind}8[{step}]"
 
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
@@ -74,18 +108,24 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "triangular": lambda low, mode, high: stats.triang(
         (mode - low) / _span(low, high)[1], low, high - low
     ),
-    "integers": lambda low, high: stats.randint(low, high + 1),
+    "integers": _integers,
     "loguniform": _loguniform,
     "choice": _choice,
     "categorical": lambda values, weights=None: Categorical(values, weights),
 }
 
 
-def _distribution(entry: Any) -> Any:
+def _input(entry: Any) -> tuple[Any, str | None]:
+    """Return an entry's law, and the unit of its times."""
     if not isinstance(entry, dict) or not isinstance(entry.get("distribution"), str):
         raise ValueError('it needs a line such as distribution = "uniform"')
     parameters = {key.lower(): value for key, value in entry.items() if key != "distribution"}
     name = entry["distribution"].strip().lower()
+    parameters, unit = _in_numbers(name, parameters)
+    return _distribution(name, parameters), unit
+
+
+def _distribution(name: str, parameters: dict[str, Any]) -> Any:
     for key, value in parameters.items():
         if key == "values" and name in ("choice", "categorical") and isinstance(value, list):
             continue
@@ -119,8 +159,7 @@ def read_inputs(path: FilePath) -> Inputs:
     laws, units = {}, {}
     for name, entry in entries.items():
         try:
-            numbers, units[name] = _as_times(entry)
-            laws[name] = _distribution(numbers)
+            laws[name], units[name] = _input(entry)
         except (ValueError, TypeError) as error:
             raise ValueError(f"{path}, input {name!r}: {str(error).rstrip('.')}.") from None
     if not laws:

@@ -18,14 +18,27 @@ _COUNTER_NAMES = re.compile(
 )
 _AXIS_NAMES = re.compile(r"[txyz]|time|(hour|day|week|month|year)s?")
 _SEED_NAMES = re.compile(r"(.*[ _])?(seed|replicate|replication|rep|trajectory)([ _].*)?")
+_STAMP_NAMES = re.compile(
+    r"(.*[ _])?(time[ _]?stamp|started|finished|created|elapsed|(run|wall|cpu)[ _]?time)([ _].*)?"
+)
 _NUMBERED = re.compile(r"(.*?)[ _]?\d+(?:\.\d+)?")
 _SWEPT_ROWS = 10  # a column that counts this far under a name of its own may be an input
 _MAX_CATEGORIES, _RUNS_PER_CATEGORY = 50, 3  # beyond these, text is a remark or an identifier
 _LIKE_AN_OUTPUT = 0.3  # of a column's variance, explained by those before it; designs have none
 
 
-def matching(pattern: str, names: Sequence[str], path: FilePath) -> list[str]:
-    """Return the columns of a range ``t0..t9`` or a wildcard ``t*``; a plain name is itself."""
+def _stem(name: str) -> str | None:
+    """Return the "t" of "t12"."""
+    return match[1] if (match := _NUMBERED.fullmatch(name)) else None
+
+
+def matching(
+    pattern: str, names: Sequence[str], path: FilePath, taken: Sequence[str] = ()
+) -> list[str]:
+    """Return the columns of a range ``t0..t9`` or a wildcard ``t*``; a plain name is itself.
+
+    A wildcard passes over the columns that are ``taken`` for another role.
+    """
     folded = [fold(name) for name in names]
     if fold(pattern) in folded:
         return [pattern]
@@ -34,12 +47,27 @@ def matching(pattern: str, names: Sequence[str], path: FilePath) -> list[str]:
         return list(names[folded.index(first) : folded.index(last) + 1])
     if not dots and not set("*?") & set(pattern):
         return [pattern]
-    found = [
-        name for name in names if fnmatch.fnmatchcase(fold(name), fold(pattern).replace("[", "[[]"))
-    ]
+    wildcard, others = fold(pattern).replace("[", "[[]"), set(map(fold, taken))
+    found = [n for n in names if fnmatch.fnmatchcase(fold(n), wildcard) and fold(n) not in others]
     if not found:
         raise TableError(f"{path} has no columns {pattern!r}; its columns are {listed(names, 12)}.")
+    series = [name for name in found if _stem(name) is not None]
+    if 2 < len(series) < len(found):
+        warn(
+            f"{path}: {pattern!r} also matches {listed([n for n in found if n not in series], 8)}. "
+            f"For the series alone, write {series[0]}..{series[-1]}.",
+            TableWarning,
+        )
     return found
+
+
+def is_time_stamp(name: str, times: Array | None, leading: bool) -> bool:
+    """Tell a record of when runs were made from an input; ``times`` is None if unreadable."""
+    if _STAMP_NAMES.fullmatch(fold(name)):
+        return True
+    if leading or times is None:
+        return not leading
+    return times.dtype.kind == "M" and bool((times[1:] > times[:-1]).all())
 
 
 def counts_rows(name: str, values: Array, by_name_only: bool, path: FilePath) -> bool:
@@ -75,7 +103,7 @@ def is_categorical(labels: Array) -> bool:
 
 def check_wide(path: FilePath, axis: Array, curves: list[str]) -> None:
     """Refuse a table with a row per run that was taken for one with a column per trajectory."""
-    stems = [match[1] if (match := _NUMBERED.fullmatch(name)) else None for name in curves]
+    stems = [_stem(name) for name in curves]
     stem, count = Counter(stems).most_common(1)[0]
     series = [name for name, own in zip(curves, stems, strict=True) if own == stem]
     if stem is None or count < 3:
@@ -90,7 +118,22 @@ def check_wide(path: FilePath, axis: Array, curves: list[str]) -> None:
         )
 
 
-def warn_of_doubtful_inputs(path: FilePath, X: pd.DataFrame, grouped: bool) -> None:
+def warn_of_doubtful_categories(path: FilePath, name: str, labels: Sequence[str]) -> None:
+    """Warn of categories that differ only in their letter case."""
+    spellings: dict[str, str] = {}
+    for label in labels:
+        if (other := spellings.setdefault(fold(label), label)) != label:
+            warn(
+                f"{path}, column {name!r}: {other!r} and {label!r} are taken as two categories. "
+                "If they are one, spell them alike.",
+                TableWarning,
+            )
+            return
+
+
+def warn_of_doubtful_inputs(
+    path: FilePath, X: pd.DataFrame, targets: Sequence[str], grouped: bool
+) -> None:
     """Warn of columns that became inputs by default, and look like seeds or outputs."""
     seeds = [name for name in X if _SEED_NAMES.fullmatch(fold(name))]
     if seeds:
@@ -100,7 +143,14 @@ def warn_of_doubtful_inputs(path: FilePath, X: pd.DataFrame, grouped: bool) -> N
             f"each run, {advice}; --features chooses the inputs.",
             TableWarning,
         )
-    ranks = X.drop(columns=seeds).select_dtypes("float").drop_duplicates().rank()
+    stems = set(map(_stem, targets)) - {None} if len(targets) > 1 else set()
+    if rest := [name for name in X if _stem(name) in stems]:
+        warn(
+            f"{path}: {listed(rest, 8)} are named like the outputs, but are taken as inputs. If "
+            "they are outputs, choose the inputs (--features).",
+            TableWarning,
+        )
+    ranks = X.drop(columns=seeds + rest).select_dtypes("float").drop_duplicates().rank()
     ranks = (ranks - ranks.mean()).loc[:, ranks.nunique() > 2]
     if len(ranks) < 10 * ranks.shape[1]:  # too few rows to tell a dependence from chance
         return

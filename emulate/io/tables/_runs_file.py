@@ -9,19 +9,22 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from emulate.core import FilePath, listed
+from emulate.core import Array, FilePath, listed
 from emulate.exceptions import TableError
 from emulate.io.tables._roles import (
     check_wide,
     counts_rows,
     is_axis,
     is_categorical,
+    is_time_stamp,
     matching,
+    warn_of_doubtful_categories,
     warn_of_doubtful_inputs,
 )
 from emulate.io.tables._tables import Table
 
 _NO_LABEL = ("NaN", "nan", "<NA>", "#N/A")  # "NA" may be a real label
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,14})(\.0)?")
 _QUANTITY = re.compile(r"[+-]?[$€£]\s?[\d.,]+|[+-]?[\d.,]+(\s?[%$€£°]\w?|\s[a-zA-Zµ/]{1,5})")
 
 
@@ -47,10 +50,16 @@ class RunTable:
     def __repr__(self) -> str:
         size = "" if self.groups is None else f" on {self.groups.nunique():,} trajectories"
         targets = pd.DataFrame(self.y).columns
-        lines = [f"{len(self.X):,} runs{size}", f"inputs: {listed(self.X.columns)}"]
+        lines = [
+            f"{len(self.X):,} run{'s' * (len(self.X) != 1)}{size}",
+            f"inputs: {listed(self.X.columns)}",
+        ]
         lines.append(f"target: {listed(targets)}")
         if self.left_out:
-            reasons = [f"{name!r} ({reason})" for name, reason in self.left_out.items()]
+            reasons = [
+                f"{listed([n for n, own in self.left_out.items() if own == reason], 8)} ({reason})"
+                for reason in dict.fromkeys(self.left_out.values())
+            ]
             lines.append(f"left out: {', '.join(reasons)}")
         if self.dropped_rows:
             rows = listed(dict.fromkeys(self.dropped_rows))
@@ -58,23 +67,37 @@ class RunTable:
         return "\n".join(lines)
 
 
-def _sort_columns(
-    table: Table, first: pd.DataFrame, names: list[str], wide: bool
-) -> tuple[list[str], dict[str, str]]:
-    """Return the columns that can be inputs or trajectories, and why each other is left out."""
+def _is_stamp(table: Table, first: pd.DataFrame, name: str, leading: bool) -> bool:
+    try:
+        times = table.times(first, name)
+    except TableError:  # if the column is an input, reading it gives the error again
+        return first[name].is_unique and is_time_stamp(name, None, leading)
+    return is_time_stamp(name, times, leading)
+
+
+def _may_be_categories(labels: Array) -> bool:
+    """Judge by a first chunk, which in a sorted table may hold only one of them."""
+    return is_categorical(labels) or (len(set(labels)) == 1 and labels[0] is not None)
+
+
+def _as_categories(labels: pd.Series) -> pd.Series:
+    """Return labels in a type that says they are categories; whole numbers stay numbers."""
+    if all(_WHOLE.fullmatch(label) for label in labels.unique()):
+        labels = labels.astype(float).astype(np.int64)
+    return labels.astype("category")
+
+
+def _unusable(table: Table, first: pd.DataFrame, names: list[str], wide: bool) -> dict[str, str]:
+    """Return the columns that can be neither inputs nor trajectories, each with the reason."""
     usable: list[str] = []
     left_out = {}
     for name in names:
         cells = first[name].to_numpy()
         if table.has_times(first, name):
-            # Where the runs are not curves over it, a date that never repeats is a time stamp.
-            timed = (wide and not usable) or (
-                not wide and (len(set(cells)) < len(cells) or name == names[0])
-            )
-            if timed:
-                usable.append(name)
-            else:
+            if (wide and usable) or (not wide and _is_stamp(table, first, name, name == names[0])):
                 left_out[name] = "time stamps"
+            else:
+                usable.append(name)
         elif table.has_numbers(first, name):
             usable.append(name)
         elif all(_QUANTITY.fullmatch(cell.strip()) for cell in cells[:20]):
@@ -84,11 +107,11 @@ def _sort_columns(
             )
         elif not table.is_text(first, name):
             left_out[name] = "empty"
-        elif not wide and is_categorical(table.labels(first, name)):
+        elif not wide and _may_be_categories(table.labels(first, name)):
             usable.append(name)
         else:
             left_out[name] = "text"
-    return usable, left_out
+    return left_out
 
 
 def read_runs(
@@ -125,6 +148,7 @@ def read_runs(
     """
     targets = [target] if isinstance(target, str) else list(target or ())
     features = [features] if isinstance(features, str) else features
+    categorical = [categorical] if isinstance(categorical, str) else categorical
     if wide and (trajectory is not None or len(targets) > 1):
         raise ValueError("A wide table has one target and no trajectory column.")
     if not wide and not targets:
@@ -133,11 +157,15 @@ def read_runs(
         )
     asked = [*([] if wide else targets), *([trajectory] if trajectory else []), *(features or ())]
     table = Table(path, [n for n in asked if not re.search(r"[*?]|\.\.", n)], **options)
-    if not wide:
-        targets = [name for pattern in targets for name in matching(pattern, table.names, path)]
-    features = features and [
-        name for pattern in features for name in matching(pattern, table.names, path)
-    ]
+
+    def expanded(patterns: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
+        return [
+            name for pattern in patterns for name in matching(pattern, table.names, path, taken)
+        ]
+
+    targets = targets if wide else expanded(targets, asked)
+    features = features and expanded(features, asked)
+    declared = {table.find(name) for name in expanded(categorical)}
     asked = [*([] if wide else targets), *([trajectory] if trajectory else []), *(features or ())]
     found = {name: table.find(name) for name in asked}
     if len(set(found.values())) < len(asked):
@@ -147,17 +175,27 @@ def read_runs(
     chunks = table.chunks()
     first, others = next(chunks), [name for name in table.names if name not in found.values()]
     if features is None or wide:
-        others, left_out = _sort_columns(table, first, others, wide)
+        left_out = _unusable(table, first, [n for n in others if n not in declared], wide)
+        others = [name for name in others if name not in left_out]
     else:
         others, left_out = [], dict.fromkeys(others, "not chosen")
     sources = found | {name: name for name in others}
     readers = {name: table.reader(first, source) for name, source in sources.items()}
+    readers |= {n: table.labels for n in sources if n == trajectory or sources[n] in declared}
     readers |= {name: table.numbers for name in targets if not wide}
-    readers |= {name: table.labels for name in sources if name == trajectory or name in categorical}
     frame = pd.concat(
         pd.DataFrame({name: readers[name](cells, sources[name]) for name in sources}, cells.index)
         for cells in chain([first], chunks)
     )
+    texts = [n for n in sources if readers[n] == table.labels and n != trajectory]
+    for name in texts:
+        frame[name] = frame[name].mask(frame[name].isin(_NO_LABEL))
+        if name in others and name not in declared:
+            # A column of states, such as "ok" and "crashed", has one value in the good runs.
+            ran = frame[name][frame[targets].notna().all(axis=1)]
+            if len(ran) and ran.nunique() < 2:
+                others.remove(name)
+                left_out[name] = "text"
     for name in list(others):
         spare = len(others) > (0 if features else 1) + wide
         if wide and not features and spare and name == others[0]:
@@ -197,10 +235,13 @@ def read_runs(
             f"first is in row {X.index[place]}, column {column!r}. Repair them, or drop them "
             "(--drop-failed)."
         )
+    dropped, X = tuple(X.index[failed].tolist()), X[~failed]
+    for name in (name for name in texts if name in inputs):
+        if sources[name] in declared:
+            X = X.assign(**{name: _as_categories(X[name])})
+        else:
+            warn_of_doubtful_categories(path, name, X[name].unique())
     if features is None and not wide:
-        warn_of_doubtful_inputs(path, X[~failed], grouped=groups is not None)
+        warn_of_doubtful_inputs(path, X, targets, grouped=groups is not None)
     y, groups = y[~failed], None if groups is None else groups[~failed]
-    dropped = tuple(X.index[failed].tolist())
-    return RunTable(
-        X[~failed], y[targets[0]] if len(targets) == 1 else y, groups, left_out, dropped
-    )
+    return RunTable(X, y[targets[0]] if len(targets) == 1 else y, groups, left_out, dropped)

@@ -4,7 +4,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, filterfalse, islice
+from itertools import chain, filterfalse, islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,15 @@ import pandas as pd
 from emulate.core import Array, FilePath, check_choice, listed, warn
 from emulate.exceptions import TableError, TableWarning
 from emulate.io.tables._dates import day_comes_first, time_kind, to_times
-from emulate.io.tables._layout import COMMENT_MARKS, SPACES, Record, detect, split, split_comment
+from emulate.io.tables._layout import (
+    COMMENT_MARKS,
+    SPACES,
+    Layout,
+    Record,
+    detect,
+    split,
+    split_comment,
+)
 from emulate.io.tables._numbers import fold, is_missing, is_number, marks_shown, tidy, to_floats
 from emulate.io.tables._text import Source
 
@@ -25,6 +33,24 @@ _TOTAL = re.compile(
     re.I,
 )
 _RULE = re.compile(r"[\s|+:]*[-=]{3,}[-=\s|+:]*")
+
+
+def _categories_like_totals(head: list[Record], layout: Layout) -> set[str]:
+    """Return the first column's labels, such as "average", that are among runs, not below them."""
+    lines = [line for number, line in head if number >= layout.start]
+    if layout.numeric[0] or not any(map(_TOTAL.match, lines)):
+        return set()
+    labels = [fold("".join(split(line, layout.delimiter)[:1])) for line in lines]
+    words = {label for label, line in zip(labels, lines, strict=True) if _TOTAL.match(line)}
+    if words == set(labels):
+        return words
+    return {
+        label
+        for place, (above, label) in enumerate(pairwise(labels), 1)
+        if label in words
+        and "total" not in label
+        and (above == label or (above not in words and above in labels[place:]))
+    } - {""}
 
 
 class Table:
@@ -64,6 +90,7 @@ class Table:
             raise TableError(f"{path} has more columns than the limit of {_MAX_COLUMNS:,}.")
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise TableError(f"{path} has several columns called {repeated[0]!r}; rename them.")
+        self._categories = _categories_like_totals(head, self._layout)
         self._day_first: dict[str, bool] = {}
         self._places = {name: place for place, name in enumerate(self.names)}
 
@@ -100,7 +127,7 @@ class Table:
                 if len(cells) == width > 1 and is_number(cells[-1]):
                     disabled.append(number)
                 continue
-            if _TOTAL.match(line):
+            if _TOTAL.match(line) and fold(split(line, delimiter)[0]) not in self._categories:
                 totals.append(number)
                 continue
             if line.lstrip('" ').startswith(header_starts):
@@ -196,6 +223,11 @@ class Table:
         """Return a column of a chunk as dates or durations, with NaT for empty cells."""
         text = cells[name].to_numpy()
         kind = time_kind(text[:1000].tolist()) or "year first"
+        if kind == "short year":
+            raise TableError(
+                f"{self.path}, row {cells.index[0]}, column {name!r}: {text[0]!r} does not show "
+                "which number is the year; write dates as 2024-01-31."
+            )
         if kind == "year last" and name not in self._day_first:
             if (day_first := day_comes_first(text.tolist())) is None:
                 raise TableError(

@@ -55,6 +55,8 @@ def point_texts(inputs: Inputs, X: Array) -> list[str]:
             columns.append(row_texts(values))
         elif values.dtype.kind == "M":
             columns.append(np.datetime_as_string(values, "auto").tolist())
+        elif values.dtype.kind == "m":
+            columns.append([str(value).removeprefix("0 days ") for value in column])
         else:
             columns.append([_cell(str(value)) for value in column])
     return [",".join(cells) for cells in zip(*columns, strict=True)]
