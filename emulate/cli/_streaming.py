@@ -66,15 +66,17 @@ def check_times(inputs: Inputs, points: pd.DataFrame, path: str) -> None:
 def _points(model: Surrogate, options: Namespace) -> Iterator[Array]:
     """Open the table at once, so that a wrong one is refused before anything is written."""
     inputs, names = model.inputs_, model.inputs_.names
-    table = Table(options.points, names, **table_options(options))
+    codings = inputs.codings or [None] * len(names)
+    labels = [label for c in codings if isinstance(c, Categorical) for label in c.categories]
+    table = Table(
+        options.points, names, numeric=not all(codings), labels=labels, **table_options(options)
+    )
     columns = [table.find(name) for name in names]
 
     def read() -> Iterator[Array]:
         for cells in table.chunks():
             values = {}
-            for name, column, coding in zip(
-                names, columns, inputs.codings or [None] * len(names), strict=True
-            ):
+            for name, column, coding in zip(names, columns, codings, strict=True):
                 reader = table.labels if isinstance(coding, Categorical) else table.numbers
                 if isinstance(coding, str) and table.has_times(cells, column):
                     reader = table.times

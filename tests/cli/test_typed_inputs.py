@@ -75,6 +75,22 @@ def test_codes_are_declared_as_categories(run):
     assert "not one of the categories" in run("predict model.npz new.csv", 2)
 
 
+@pytest.mark.parametrize(
+    "points",
+    [
+        "grade,day\naverage,2024-01-03\n1,2024-01-05\n",
+        "Points\n\nnote;Day;grade\nfirst;03.01.2024;average\n;05.01.2024;1\n",
+    ],
+)
+def test_points_need_hold_no_number(run, points):
+    grades = ["1", "average", "good"]
+    rows = "".join(f"2024-01-{k:02},{grades[k % 3]},{k + 100 * (k % 3)}\n" for k in range(1, 31))
+    Path("runs.csv").write_text("day,grade,y\n" + rows)
+    Path("new.csv").write_text(points)
+    run("fit runs.csv --target y -o model.npz")
+    np.testing.assert_allclose(table(run("predict model.npz new.csv"))["y"], [103, 5])
+
+
 def test_replicates_without_seeds_are_warned_of(run):
     Path("runs.csv").write_text("x,y\n" + "".join(f"{k % 5},{k}\n" for k in range(20)))
     assert "the simulator is stochastic" in run("fit runs.csv --target y -o model.npz")

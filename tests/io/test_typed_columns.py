@@ -117,6 +117,11 @@ def test_declared_codes_become_categories(column, cells, categories):
     assert SparsePCE().fit(runs.X, y).inputs_.marginals[1].categories == categories
 
 
+def test_a_seed_may_be_written_with_a_point(saved):
+    runs = read_runs(saved("seed,x,y\n1,.1,2\n01,.2,3\n1.0,.3,4\n"), "y", "seed")
+    assert runs.groups.tolist() == ["1", "01", "1"]
+
+
 def test_a_series_of_outputs(saved):
     rows = "".join(f"{k * 0.37 % 1},{k},{k * k},{k / 3},{k / 7}\n" for k in (1, 3, 4, 2))
     path = saved("temp,t0,t1,t2,t3\n" + rows)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from emulate.exceptions import TableError
 from emulate.io.tables._numbers import fold, is_missing, is_number, marks_shown, tidy
@@ -169,6 +170,20 @@ def detect(
     everywhere = set().union(*shown)
     marks = [decimal or _single(own) or _single(everywhere) for own in shown]
     return Layout(delimiter, names, start, header, tuple(numeric), tuple(marks))
+
+
+def find_by_names(
+    records: list[Record], delimiter: str | None, decimal: str | None, wanted: Sequence[str]
+) -> Layout | None:
+    """Return the layout of a table that need hold no number: all below the names is data."""
+    hints = {fold(name) for name in wanted}
+    for (number, line), mark in product(records, [delimiter] if delimiter else _DELIMITERS):
+        cells = split(line, mark)
+        if hints <= {fold(cell) for cell in cells}:
+            width = len(cells)
+            names = _names(cells, width)
+            return Layout(mark, names, number + 1, line, (False,) * width, (decimal,) * width)
+    return None
 
 
 def _is_run(cells: list[str], numeric: list[bool]) -> bool:

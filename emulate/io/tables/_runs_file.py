@@ -222,6 +222,10 @@ def read_runs(
         X, y, groups = frame[inputs], frame[targets], None
         if trajectory:
             groups = frame[trajectory].mask(frame[trajectory].isin(_NO_LABEL))
+            seeds = {label for label in groups.dropna().unique() if _WHOLE.fullmatch(label)}
+            # Joined files may write one seed as both 7 and 7.0.
+            twice = groups.isin({f"{seed}.0" for seed in seeds})
+            groups = groups.mask(twice, groups.str.removesuffix(".0")) if twice.any() else groups
     gaps = pd.concat([part.isna() for part in (X, y, groups) if part is not None], axis=1)
     failed = gaps.to_numpy().any(axis=1)
     if failed.any() and (failed.all() or not drop_failed):

@@ -18,6 +18,7 @@ from emulate.io.tables._layout import (
     Layout,
     Record,
     detect,
+    find_by_names,
     split,
     split_comment,
 )
@@ -56,7 +57,9 @@ def _categories_like_totals(head: list[Record], layout: Layout) -> set[str]:
 class Table:
     """An open table: its column names, and its cells a chunk at a time.
 
-    Chunks hold text, indexed by the row numbers that an editor or a spreadsheet shows.
+    Chunks hold text, indexed by the row numbers that an editor or a spreadsheet shows. The
+    ``wanted`` names help to find the header; unless ``numeric``, they alone mark it, since their
+    columns hold categories or times. Rows that start with one of ``labels`` are never totals.
     """
 
     def __init__(
@@ -64,6 +67,8 @@ class Table:
         path: FilePath,
         wanted: Sequence[str] = (),
         *,
+        numeric: bool = True,
+        labels: Sequence[object] = (),
         encoding: str | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
@@ -80,10 +85,11 @@ class Table:
         head = list(islice(self._source.records(), _SNIFFED_RECORDS))
         try:
             delimiter = "\t" if self._source.sheet is not None else delimiter
-            self._layout = detect(
-                [r for r in head if not _RULE.fullmatch(r[1])], delimiter, decimal, wanted
-            )
+            clues = [r for r in head if not _RULE.fullmatch(r[1])], delimiter, decimal, wanted
+            self._layout = (None if numeric else find_by_names(*clues)) or detect(*clues)
         except TableError as error:
+            if not numeric:
+                raise TableError(f"{path} has no header with {listed(wanted)}.") from None
             raise TableError(f"{path} is not a table of numbers: {error}.") from None
         self.names, self._marks = list(self._layout.names), list(self._layout.marks)
         if len(self.names) > _MAX_COLUMNS:
@@ -91,6 +97,7 @@ class Table:
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise TableError(f"{path} has several columns called {repeated[0]!r}; rename them.")
         self._categories = _categories_like_totals(head, self._layout)
+        self._categories |= {fold(str(label)) for label in labels}
         self._day_first: dict[str, bool] = {}
         self._places = {name: place for place, name in enumerate(self.names)}
 
