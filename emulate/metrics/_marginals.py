@@ -53,14 +53,17 @@ class Output:
 
     @cached_property
     def is_random(self) -> bool:
-        """False if repeated runs show that the output is the same for every seed."""
+        """False if the runs show that the output is the same for every seed.
+
+        They do so by agreeing where a point repeats, or by all following the model's median.
+        """
         places = cells(self.evidence.points, 2, len(self.y), 1)[self.evidence.places]
         if self.evidence.shared:
             places = self.evidence.places
         means = np.bincount(places, self.y) / np.bincount(places)
-        return bool(
-            np.std(self.y - means[places]) > _FAINT_NOISE * self.y.std() + 1e-14 * abs(self.y[0])
-        )
+        fits = means[places], self.centre[self.evidence.places]
+        noise = min(np.std(self.y - fit) for fit in fits)
+        return bool(noise > _FAINT_NOISE * self.y.std() + 1e-14 * abs(self.y[0]))
 
     @cached_property
     def scale(self) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 DEFAULT_RELATIVE_ERROR = 0.01  # a tenth of a deviation
 _WEAK_FLOOR = 0.45  # a raw marginal error then says little, as that of a wrong model is 0.5
+_NEAR = 0.25  # of the limit: an estimate farther off is undecided only for its wide interval
 _NAMED_OUTPUTS = 4  # in the verdict; the table has them all
 _WORDS = {PASSED: "Passed", FAILED: "Failed", UNDECIDED: "Too little data to tell"}
 _SEEN = (
@@ -33,10 +35,13 @@ def _worst(outcomes: list[str]) -> str:
     return next(word for word in (FAILED, UNDECIDED, PASSED) if word in (outcomes or [UNDECIDED]))
 
 
-def _how_much_more(needed: float, unit: str) -> str:
-    if math.isinf(needed):
+def _how_much_more(needed: float, unit: str, checks: Iterable[Check]) -> str:
+    if math.isfinite(needed):
+        return f"About {needed:,.0f} {unit} in all would tell."
+    stuck = [check for check in checks if math.isinf(check.more_data)]
+    if all(abs(check.estimate - check.limit) <= _NEAR * check.limit for check in stuck):
         return f"The error is so near the limit that more {unit} would hardly tell."
-    return f"About {needed:,.0f} {unit} in all would tell."
+    return f"The estimate is so uncertain that it may take over 100 times as many {unit} to tell."
 
 
 def _rounded_up(count: float) -> float:
@@ -114,13 +119,16 @@ class Validation:
         """How many trajectories in all would decide, if these do not; infinite if none would."""
         if self.outcome != UNDECIDED or self.source == "training":
             return None
-        factors = [
-            check.more_data
+        factor = max((check.more_data for check in self._deciding_checks()), default=1)
+        return _rounded_up(max(self.n_trajectories * factor, LEAST_TO_PASS))
+
+    def _deciding_checks(self) -> list[Check]:
+        return [
+            check
             for output in self.outputs
             for check in output.checks.values()
             if check is output.marginal or check.estimate > check.limit
         ]
-        return _rounded_up(max(self.n_trajectories * max(factors, default=1), LEAST_TO_PASS))
 
     @property
     def verdict(self) -> str:
@@ -144,10 +152,9 @@ class Validation:
         text = (
             f"{_WORDS[self.outcome]}: {'; '.join(parts)}." if parts else f"{_WORDS[self.outcome]}."
         )
-        needed = self.n_needed
-        return (
-            text + seen + ("" if needed is None else f" {_how_much_more(needed, 'trajectories')}")
-        )
+        if (needed := self.n_needed) is not None:
+            return f"{text} {_how_much_more(needed, 'trajectories', self._deciding_checks())}"
+        return text + seen
 
     def _against_threshold(self, threshold: float) -> str:
         if not self.passed:
@@ -258,7 +265,7 @@ class FitErrors:
         if self.source == "training":
             return f"{text}. {_SEEN}"
         if (needed := self.n_needed) is not None:
-            return f"{text}, but may not be. {_how_much_more(needed, 'points')}"
+            return f"{text}, but may not be. {_how_much_more(needed, 'points', outputs.values())}"
         return f"{text}."
 
     @property
