@@ -23,11 +23,16 @@ class Plane:
         return 5 * X[:, 0] + np.random.default_rng(seed).normal() * (1 + X[:, 1])
 
 
+def campaign(first):
+    seeds = np.arange(first, first + 100)
+    X, groups = Plane.inputs.sample(600, first), np.repeat(seeds, 6)
+    y = np.concatenate([Plane()(X[groups == seed], seed) for seed in seeds])
+    return pd.DataFrame(X, columns=["b", "a"]), y, groups
+
+
 @pytest.fixture(scope="module")
 def runs():
-    X, groups = Plane.inputs.sample(600, 0), np.repeat(np.arange(100), 6)
-    y = np.concatenate([Plane()(X[groups == seed], seed) for seed in range(100)])
-    return pd.DataFrame(X, columns=["b", "a"]), y, groups
+    return campaign(0)
 
 
 @pytest.mark.parametrize(("levels", "tolerance"), [(4, 1e-3), (6, 1e-6)])
@@ -67,6 +72,7 @@ def test_validate_matches_inputs_by_name_and_opens_pipelines(runs):
     model = TrajectoryEmulator(Plane.inputs, latent="gaussian").fit(X[["a", "b"]], y, groups)
     pipeline = make_pipeline(StandardScaler(), TrajectoryEmulator(latent="gaussian"))
     pipeline.fit(X[["a", "b"]], y, trajectoryemulator__groups=groups)
+    X, y, groups = campaign(100)
     for fitted in (model, pipeline):  # swapped inputs give an error above 1
         assert validate(fitted, Plane(), n_points=20, n_samples=500).marginal_error < 0.3
         assert validate(fitted, X[["a", "b"]], y, groups).coverage > 0.8
@@ -76,6 +82,8 @@ def test_outputs_are_matched_by_name(runs):
     X, y, groups = runs
     Y = pd.DataFrame({"p": y, "q": 100 - y})
     model = TrajectoryEmulator(Plane.inputs, latent="gaussian").fit(X, Y, groups)
+    X, y, groups = campaign(100)
+    Y = pd.DataFrame({"p": y, "q": 100 - y})
     swapped = Y[["q", "p"]]
     assert validate(model, X, swapped, groups).crps == validate(model, X, Y, groups).crps
     assert crps_scorer(model, X, swapped) == crps_scorer(model, X, Y)

@@ -22,7 +22,9 @@ from emulate.core import (
     as_numbers,
     by_position,
     late_import,
+    warn,
 )
+from emulate.exceptions import EmulateWarning
 from emulate.inputs import Inputs
 
 
@@ -73,6 +75,12 @@ class _Wrapper(Surrogate):
             raise ValueError(
                 f"The model was fitted to the columns {self._columns}, but the inputs are "
                 f"{inputs.names}; give a law for each of those columns."
+            )
+        if inputs.named and fitted and not fitted & set(inputs.names):
+            warn(
+                f"The model was fitted to the columns {self._columns}, but the inputs are "
+                f"{inputs.names}, so they are matched by position. Give them the same names.",
+                EmulateWarning,
             )
 
     def _inward(self, X: Data) -> Any:

@@ -59,7 +59,7 @@ def test_masks_are_missing_values():
 
 def test_what_is_no_real_number_is_refused():
     with pytest.raises(ValueError, match="Column 'steel' of X must hold numbers"):
-        SparsePCE().fit(pd.DataFrame({"steel": ["a", "b"]}), [1, 2])
+        SparsePCE({"steel": stats.uniform()}).fit(pd.DataFrame({"steel": ["a", "b"]}), [1, 2])
     with pytest.raises(ValueError, match="y is complex"):
         SparsePCE().fit(X, X[:, 0] * 1j)
     with pytest.raises(ValueError, match="X contains NaN"):
