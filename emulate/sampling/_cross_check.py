@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _FALSE_ALARM_RATE = 1e-3  # over all comparisons: a failure must mean something
 _CONFIDENCE = 0.99  # of the bound on the error; high, since skewed outputs flatter an error bar
+_MOST_E_FOLDS = 2.0  # by which a variance may exceed its estimate for the sake of an unseen tail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,18 +175,32 @@ def cross_check(
     gaps, reaches = {}, []
     for estimate in found:
         theirs, their_errors = _figures(estimate, shape)
-        scatter, bias = np.hypot(my_errors, their_errors), np.zeros_like(theirs)
         if estimate in same_level:
+            # QMC may reach its goal before it has met the tails, which the longer MC run shows.
+            errors, bias = np.maximum(their_errors, plain[1]), np.zeros_like(theirs)
             reaches.append(
                 np.abs(mine - theirs) + stdtrit(estimate.dof, _CONFIDENCE) * their_errors
             )
         else:  # it estimates the limit of ever finer levels, which a plain run does not reach
-            scatter, bias = np.hypot(scatter, plain[1]), np.abs(theirs - plain[0])
-        allowed = stdtrit(estimate.dof, 1 - risk) * scatter + bias + slack
+            errors, bias = np.hypot(their_errors, plain[1]), np.abs(theirs - plain[0])
+        quantile = stdtrit(estimate.dof, 1 - risk)
+        margins = quantile * errors
+        margins[1] = np.where(mine[1] > theirs[1], _upwards(theirs[1], margins[1]), margins[1])
+        allowed = np.hypot(quantile * my_errors, margins) + bias + slack
         gaps[estimate.method] = np.abs(mine - theirs) / (allowed + 1e-300)
     # Of two bounds the larger is taken, since heavy tails can make either error bar too small.
     bounds = np.max(reaches, axis=0) / np.where(scales[0] > rounding, scales, np.inf)
     return CrossCheck(own, {estimate.method: estimate for estimate in found}, gaps, bounds)
+
+
+def _upwards(variance: Array, margin: Array) -> Array:
+    """Return how far above an estimated variance the true one may lie.
+
+    A sample that misses a tail understates both the variance and its error, so the margin is
+    applied to the logarithm.
+    """
+    relative = margin / np.maximum(variance, margin / _MOST_E_FOLDS + 1e-300)
+    return np.maximum(variance * np.expm1(relative), margin)
 
 
 def _figures(estimate: Estimate, shape: tuple[int, ...]) -> Array:
