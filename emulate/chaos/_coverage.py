@@ -19,7 +19,9 @@ _OTHER_LAW = 0.2
 _NEGLIGIBLE_GUESS = 1e-4  # of the variance: still within validation's limit if it is 100 times off
 
 
-def prepare(inputs: Inputs, degree: int | None, X: Array) -> tuple[Space, Array, Design]:
+def prepare(
+    inputs: Inputs, degree: int | None, X: Array, weights: Array | None = None
+) -> tuple[Space, Array, Design]:
     """Return the families that the runs can tell apart, the independent points and the design.
 
     An input run at k levels allows degree k - 1. Higher terms would equal lower ones at every run.
@@ -27,7 +29,7 @@ def prepare(inputs: Inputs, degree: int | None, X: Array) -> tuple[Space, Array,
     """
     space = Space.build(inputs, degree)
     independent = admit(space, X)
-    design = Design.of(space, space.standardize(independent))
+    design = Design.of(space, space.standardize(independent), weights)
     points = independent[design.rows[design.starts]]
     ordered = np.sort(points, axis=0)
     levels = 1 + np.count_nonzero(np.diff(ordered, axis=0), axis=0)

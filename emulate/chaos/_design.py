@@ -105,6 +105,11 @@ class Design:
         """Whether some point has several runs."""
         return len(self) < len(self.points)
 
+    @property
+    def given_weights(self) -> Array:
+        """The weights in the order in which the runs were given."""
+        return self.weights[np.argsort(self.rows)]
+
     @cached_property
     def owners(self) -> Array:
         """The distinct point of each run."""

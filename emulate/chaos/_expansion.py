@@ -116,7 +116,9 @@ class Expansion:
         variances = self.coefficients**2
         variances[~involved.any(axis=1)] = 0
         return SobolIndices(
-            list(self.inputs.names), TermShares(involved, variance_shares(variances))
+            list(self.inputs.names),
+            TermShares(involved, variance_shares(variances)),
+            _variances=variances.sum(axis=0),
         )
 
     def to_chaospy(self, standardized: bool = False) -> Any:

@@ -14,6 +14,8 @@ MAX_DEGREE = 200  # Hermite and Laguerre values come near overflow not far beyon
 _EDGE_SCORE = 8.3  # the normal score of the last probability below 1 in double precision
 _MAX_SWING = 4.0  # in variance: between two values a fit may be twice as uncertain as at them
 _DECADES = 10.0  # over a smaller ratio, a few polynomials follow a logarithm well enough
+_PLAIN_DEGREE = 8  # beyond it, polynomials of a law with a tail live where no run is
+_UNSEEN_TAIL = 1e-7  # of a polynomial's norm at the quadrature's last nodes
 _LEAST_VALUES = 5  # fewer show no crowding
 _UNEVEN = 0.06  # a normal sample has 0.045
 
@@ -122,6 +124,28 @@ def _numerical(law: Marginal, degree: int) -> Polynomials:
     if not np.isfinite(law.support()).all():
         # Polynomials in x itself need not be complete: for a lognormal law they are not.
         return Polynomials("normal", 0.0, 1.0, *recurrences.hermite(degree))
+    return _in_own_units(law, degree)
+
+
+def plain_polynomials(law: Marginal) -> Polynomials | None:
+    """Return a few polynomials in x itself, for a law that otherwise gets its normal score.
+
+    Outputs are often linear in a load, say, whatever its law. The degree is as high as the tails
+    let the quadrature integrate.
+    """
+    if not polynomials_for(law, 1).in_normal_score:
+        return None
+    nodes, weights = law.quadrature()
+    family = _in_own_units(law, _PLAIN_DEGREE)
+    ends = (
+        family.values(family.standardize(law, nodes[[0, -1]]), family.degree) ** 2
+        @ weights[[0, -1]]
+    )
+    degree = int(np.argmax(np.append(~(ends < _UNSEEN_TAIL), True))) - 1
+    return _in_own_units(law, degree) if degree > 1 else None
+
+
+def _in_own_units(law: Marginal, degree: int) -> Polynomials:
     nodes, weights = law.quadrature()
     shift = float(weights @ nodes)
     scale = float(np.sqrt(weights @ (nodes - shift) ** 2)) or 1.0

@@ -15,7 +15,7 @@ _LOOSE = 0.02  # a seventh of a deviation; the estimate is low where a fit takes
 _WILD = 9.0  # three deviations: one such point spoils a mean over hundreds
 _TIMES_USUAL = 50.0
 _TOLERATED_SHARE = 0.01  # of loose points: any large sample has a few in its tails and corners
-_SPOT_CHECKS = 300  # see a share of 1% 19 times in 20, at a cost that does not grow with the points
+_SPOT_CHECKS = 300  # see a share of 2% 19 times in 20, at a cost that does not grow with the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,8 @@ def reach_fault(
     Of many points, only a sample and the rows ``extremes`` are looked at, unless those are loose.
     """
     if len(X) > 2 * _SPOT_CHECKS:
-        golden = (np.arange(_SPOT_CHECKS) * 0.6180339887 % 1 * len(X)).astype(
-            int
-        )  # in step with no grid
+        # Steps of the golden ratio are in step with no grid.
+        golden = (np.arange(_SPOT_CHECKS) * 0.6180339887 % 1 * len(X)).astype(int)
         if not _too_loose(_errors(reaches, independent[np.append(golden, extremes)]), _SPOT_CHECKS):
             return None
     errors = _errors(reaches, independent)

@@ -1,6 +1,8 @@
 """The search over degrees and q-norms for the sparse expansion of one output."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -70,27 +72,33 @@ class DegreeSearch:
     solver: str = "lars"
     estimate_error: bool = True  # false where only the terms are wanted
 
-    def fit(self, space: Space, design: Design, y: Array) -> list[SparseFit]:
-        """Fit each column of ``y``, which has a row for each of the runs as they were given."""
+    def fitter(self, space: Space, design: Design) -> Callable[[Array, float], SparseFit]:
+        """Return a function of an output, by run as given, and of an error that is small enough."""
         some = design.thinned(MAX_SELECTION_RUNS)
         ladder, matrix = self._ladder(space, len(some)), CandidateMatrix(space, some)
-        return [self._fit_column(space, ladder, matrix, design, some, column) for column in y.T]
+        return partial(self._fit_column, space, ladder, matrix, design, some)
+
+    def fit(self, space: Space, design: Design, y: Array) -> list[SparseFit]:
+        """Fit each column of ``y``, which has a row for each of the runs as they were given."""
+        fit = self.fitter(space, design)
+        return [fit(column, EXACT) for column in y.T]
 
     def fit_on_best_scale(
         self, space: Space, design: Design, independent: Array, y: Array
-    ) -> tuple[Space, list[SparseFit]]:
+    ) -> tuple[Space, Design, list[SparseFit]]:
         """Fit in the space and, if that leaves an error worth the time, in its variants too."""
         fits = self.fit(space, design, y)
         if max(fit.error for fit in fits) < GOOD_ENOUGH:
-            return space, fits
+            return space, design, fits
         for other in space.variants(self.max_degree)[1:]:
-            rivals = self.fit(other, Design.of(other, other.standardize(independent)), y)
+            moved = Design.of(other, other.standardize(independent), design.given_weights)
+            rivals = self.fit(other, moved, y)
             ratios = [
                 (a.error + EXACT) / (b.error + EXACT) for a, b in zip(fits, rivals, strict=True)
             ]
             if np.mean(np.log(ratios)) > np.log(_CLEARLY_BETTER):
-                space, fits = other, rivals
-        return space, fits
+                space, design, fits = other, moved, rivals
+        return space, design, fits
 
     def _fit_column(
         self,
@@ -100,6 +108,7 @@ class DegreeSearch:
         design: Design,
         some: Design,
         y: Array,
+        enough: float,
     ) -> SparseFit:
         """Choose terms on ``some`` of the design's runs, and fit them to all."""
         centre, spread = _units(some, y[some.rows])
@@ -107,7 +116,7 @@ class DegreeSearch:
             constant = np.zeros((1, len(space.families)), np.int16)
             return SparseFit(constant, np.array([centre]), 0.0, 0, 1.0)
         y = (y - centre) / spread
-        candidates, capped = self._climb(space, ladder, matrix, some, y[some.rows])
+        candidates, capped = self._climb(space, ladder, matrix, some, y[some.rows], enough)
         best, spots = _best_between_runs(space, some, y[some.rows], candidates)
         weights, error = best.weights, best.loo_error
         if some is not design or design.merged or not design.even:
@@ -158,7 +167,13 @@ class DegreeSearch:
         return ladder
 
     def _climb(
-        self, space: Space, ladder: Ladder, matrix: CandidateMatrix, design: Design, y: Array
+        self,
+        space: Space,
+        ladder: Ladder,
+        matrix: CandidateMatrix,
+        design: Design,
+        y: Array,
+        enough: float,
     ) -> tuple[list[_Candidate], bool]:
         """Raise the degree while that helps.
 
@@ -183,7 +198,7 @@ class DegreeSearch:
                     factors = _with_constant(step.factors[kept])
                     found.append(_Candidate(factors, weights, float(error), degree, q_norm, rows))
             idle = 0 if found[-1].loo_error < _PROGRESS * before else idle + 1
-            if found[-1].loo_error < EXACT or idle >= _DEGREE_PATIENCE:
+            if found[-1].loo_error < max(enough, EXACT) or idle >= _DEGREE_PATIENCE:
                 break
         return found, capped
 

@@ -2,52 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+from numpy.typing import ArrayLike
 
 from emulate.chaos._basis import basis_of
+from emulate.chaos._components import Components
 from emulate.chaos._coverage import prepare, warn_if_blind
-from emulate.chaos._expansion import Expansion
-from emulate.chaos._index_sets import union
 from emulate.chaos._reach import Reach
+from emulate.chaos._regressor import ExpansionRegressor
 from emulate.chaos._search import Q_NORMS, DegreeSearch, SparseFit
-from emulate.chaos._surrogate import ExpansionSurrogate
 from emulate.core import (
-    Array,
     Data,
     check_choice,
     check_count,
     check_number,
     fitting,
-    kept_runs,
-    listed,
     warn,
-    warn_of_wild_runs,
 )
-from emulate.exceptions import PoorFitWarning, SizeLimitWarning
-from emulate.inputs import InputsLike, inputs_for
-
-_CHANCE_GAIN = 20.0  # over the number of points: about what choosing terms explains of pure noise
-_NEGLIGIBLE_GAIN = 0.01  # of the variance, however many points there are
+from emulate.exceptions import SizeLimitWarning
+from emulate.inputs import InputsLike
 
 
-def _reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:
-    """Return the reach of the outputs that fail first: the least exact, the highest in degree."""
-    judged = [fit for fit in fits if fit.spots is not None]
-    keys = (lambda fit: fit.error, lambda fit: fit.indices.sum(axis=1).max())
-    chosen = dict.fromkeys(max(judged, key=key) for key in keys if judged)
-    return tuple(replace(fit.spots.reach, usual=fit.error) for fit in chosen if fit.spots)
-
-
-class SparsePCE(ExpansionSurrogate):
+class SparsePCE(ExpansionRegressor):
     """Sparse polynomial chaos expansion y(x) = sum_a c_a psi_a(x) of a deterministic model.
 
     For each degree and q-norm, least-angle regression orders the candidate terms, and the
     least-squares fit with the smallest corrected leave-one-out error is kept. The degree rises
-    until four in a row bring no gain. Each output gets its own terms.
+    until four in a row bring no gain. Up to 16 outputs get their own terms each; more,
+    such as a time series or a field, are reduced to their principal components first.
 
     Parameters
     ----------
@@ -67,11 +51,11 @@ class SparsePCE(ExpansionSurrogate):
     Attributes
     ----------
     expansion_ : Expansion
-    mean_, variance_ : float or ndarray of shape (n_outputs,)
-    loo_error_ : float or ndarray of shape (n_outputs,)
+    mean_, variance_ : float, or ndarray of the shape of one run's output
+    loo_error_ : float, or ndarray of the shape of one run's output
         The estimated mean square error over the variance of ``y``. Whole distinct points are left
         out, and it allows for the choice of terms and for what the runs cannot show.
-    degree_, q_norm_ : scalar or ndarray of shape (n_outputs,)
+    degree_, q_norm_ : likewise
         The candidate set that won.
 
     Examples
@@ -83,8 +67,6 @@ class SparsePCE(ExpansionSurrogate):
     >>> print(f"{pce.mean_:.4f} {pce.variance_:.4f}", pce.sobol_indices().total.round(4))
     3.5000 13.8446 [0.5576 0.4424 0.2437]
     """
-
-    _runs: tuple[Array, ...] | None
 
     def __init__(
         self,
@@ -117,60 +99,49 @@ class SparsePCE(ExpansionSurrogate):
         return DegreeSearch(highest, lowest, tuple(sorted(q_norms)), self.max_interaction, solver)
 
     @fitting
-    def fit(self, X: Data, y: Data) -> Self:
-        """Fit to runs ``X`` (n_points, n_inputs) with outputs ``y`` (n_points[, n_outputs])."""
+    def fit(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to runs ``X`` (n_points, n_inputs) with outputs ``y`` (n_points, ...).
+
+        A run of weight k counts as k runs at its point.
+        """
         search = self._search()
-        data = self._training_data(X, y, partial(inputs_for, self.inputs))
-        X, y = data.X, data.y
-        columns = data.columns
-        space, independent, design = prepare(data.inputs, self.max_degree, X)
-        space, fits = search.fit_on_best_scale(space, design, independent, columns)
+        data = self._runs_to_fit(X, y, sample_weight)
+        space, independent, design = prepare(data.inputs, self.max_degree, data.X, data.weights)
+        components = Components.of(data.columns, data.weights)
+        space, design, fits = search.fit_on_best_scale(
+            space, design, independent, components.leading
+        )
+        if components.loadings is not None:
+            fits = components.complete(fits, search.fitter(space, design))
 
-        indices, places = union([fit.indices for fit in fits])
-        coefficients = np.zeros((len(indices), len(fits)))
-        for column, (fit, rows) in enumerate(zip(fits, places, strict=True)):
-            coefficients[rows, column] = fit.coefficients
-        basis = basis_of(space, indices, _reaches(fits))
-        self.expansion_ = Expansion(basis, coefficients.reshape(len(indices), *y.shape[1:]))
-        self.loo_error_ = np.reshape([fit.error for fit in fits], y.shape[1:])[()]
-        self.degree_ = np.reshape([fit.degree for fit in fits], y.shape[1:])[()]
-        self.q_norm_ = np.reshape([fit.q_norm for fit in fits], y.shape[1:])[()]
-        self._runs = kept_runs(X, y)
-        predictions = basis.space.combine(independent, basis.factors, coefficients, standard=False)
-        warn_of_wild_runs(columns, columns - predictions, self.output_names_, data.rows)
-        self._warn_if_doubtful(fits, len(design))
-        return self
-
-    def _warn_if_doubtful(self, fits: list[SparseFit], n_points: int) -> None:
-        judged = [(fit.spots, fit.error) for fit in fits if fit.spots is not None]
-        if judged:
-            spots, error = max(judged, key=lambda pair: pair[0].guessed.sum())
-            warn_if_blind(spots, error)
-        least = min(_CHANCE_GAIN / n_points, 0.5) + _NEGLIGIBLE_GAIN
-        if useless := [
-            n for n, fit in zip(self.output_names_, fits, strict=True) if fit.error > 1 - least
-        ]:
-            warn(
-                f"The fit explains little or nothing of {listed(useless, 8)}: its estimated error "
-                f"is {np.max(self.loo_error_):.2g} of the variance. An input may be missing, the "
-                "output may be mostly random, or the runs may be too few.",
-                PoorFitWarning,
-            )
-        if any(fit.capped and fit.error > 0.01 for fit in fits):
+        indices, coefficients = components.expansion(fits)
+        main, shape = components.main(fits), data.y.shape[1:]
+        telling = list(dict.fromkeys(main))
+        basis = basis_of(space, indices, reaches(telling))
+        self.degree_ = np.reshape([fit.degree for fit in main], shape)[()]
+        self.q_norm_ = np.reshape([fit.q_norm for fit in main], shape)[()]
+        self._adopt(data, basis, coefficients, components.errors(fits), len(design))
+        warn_if_guessed(telling)
+        if any(fit.capped and fit.error > 0.01 for fit in telling):
             warn(
                 "Candidate sets past the size limit were left out while the fit was still "
                 f"improving (leave-one-out error {np.max(self.loo_error_):.2g}); "
                 "max_interaction or a smaller q_norm reaches higher degrees.",
                 SizeLimitWarning,
             )
+        return self
 
-    def training_runs(self) -> tuple[Array, Array, None] | None:
-        check_is_fitted(self)
-        return None if self._runs is None else (self._runs[0].copy(), self._runs[1].copy(), None)
 
-    def summary_lines(self) -> dict[str, str]:
-        error = f"{np.max(self.loo_error_):.3g} of the variance"
-        return super().summary_lines() | {"leave-one-out error": error}
+def reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:
+    """Return the reach of the outputs that fail first: the least exact, the highest in degree."""
+    judged = [fit for fit in fits if fit.spots is not None]
+    keys = (lambda fit: fit.error, lambda fit: fit.indices.sum(axis=1).max())
+    chosen = dict.fromkeys(max(judged, key=key) for key in keys if judged)
+    return tuple(replace(fit.spots.reach, usual=fit.error) for fit in chosen if fit.spots)
 
-    def _facts(self) -> dict[str, object]:
-        return super()._facts() | {"loo_error": self.loo_error_}
+
+def warn_if_guessed(fits: list[SparseFit]) -> None:
+    """Warn for the fit whose error between the runs rests most on a guess."""
+    judged = [(fit.spots, fit.error) for fit in fits if fit.spots is not None]
+    if judged:
+        warn_if_blind(*max(judged, key=lambda pair: pair[0].guessed.sum()))

@@ -61,17 +61,32 @@ class TrainingData:
     ----------
     inputs : in the order, and with the names and units, of the columns of ``X``
     rows : what the user calls each row
+    weights : positive, or None if all are 1; runs of weight 0 have been left out
     """
 
     inputs: "Inputs"
     X: Array
     y: Array
     rows: Sequence[object]
+    weights: Array | None = None
 
     @property
     def columns(self) -> Array:
         """``y`` with the shape (n_runs, n_outputs)."""
         return self.y.reshape(len(self.y), -1)
+
+
+def _weights(sample_weight: ArrayLike, n_runs: int) -> Array:
+    weights = as_numbers("sample_weight", sample_weight)
+    if weights.shape not in ((), (n_runs,)):
+        raise ValueError(f"sample_weight must have shape ({n_runs},); got {weights.shape}.")
+    weights = np.broadcast_to(weights, n_runs).copy()
+    check_finite("sample_weight", weights)
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight must not be negative; got {weights.min():.6g}.")
+    if np.count_nonzero(weights) < 2:
+        raise ValueError("sample_weight is zero for all runs, or all but one; a fit needs several.")
+    return weights
 
 
 class Estimator(Surrogate, RegressorMixin, BaseEstimator):
@@ -86,7 +101,11 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         return tags
 
     def _training_data(
-        self, X: Data, y: Data, inputs_for: Callable[[Data], "Inputs"]
+        self,
+        X: Data,
+        y: Data,
+        inputs_for: Callable[[Data, Array | None], "Inputs"],
+        sample_weight: ArrayLike | None = None,
     ) -> TrainingData:
         """Check the arguments of ``fit``, and note the names of their columns."""
         if y is None:
@@ -100,7 +119,11 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
                 raise ValueError(f"{argument} has several columns of one name: {labels}.")
         if find_categories(X) is None:
             check_finite("X", self._table(as_numbers("X", X), least_rows=2))
-        inputs, outputs = inputs_for(X), as_numbers("y", y)
+        outputs = as_numbers("y", y)
+        weights = (
+            None if sample_weight is None else _weights(sample_weight, len(np.atleast_1d(outputs)))
+        )
+        inputs = inputs_for(X, weights)
         points = self._table(as_numbers("X", X, inputs.codings), least_rows=2)
         if not outputs.ndim or not outputs.size:
             raise ValueError(f"y must have shape (n_runs, ...); got {outputs.shape}.")
@@ -115,7 +138,13 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
             self.feature_names_in_ = np.array(names, dtype=object)
         elif "feature_names_in_" in vars(self):
             del self.feature_names_in_
-        return TrainingData(inputs, points, outputs, row_labels(y, len(outputs)))
+        rows = row_labels(y, len(outputs))
+        if weights is None or (weights == 1).all():
+            return TrainingData(inputs, points, outputs, rows)
+        used = np.flatnonzero(weights).tolist()
+        return TrainingData(
+            inputs, points[used], outputs[used], [rows[i] for i in used], weights[used]
+        )
 
     def _table(self, X: Array, least_rows: int) -> Array:
         """Leave it to scikit-learn to refuse a wrong shape, in the words that its users know."""

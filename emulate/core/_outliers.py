@@ -18,12 +18,13 @@ _LEAST_RUNS = 15  # with fewer, one residual often stands out by chance
 
 def wild_runs(residuals: Array, variance: float) -> Array:
     """Return the rows whose residuals stand far apart from all others, and matter."""
-    if len(residuals) < _LEAST_RUNS or not np.mean(residuals**2) > _DRIVING * variance > 0:
+    if len(residuals) < _LEAST_RUNS or not variance > 0:
         return np.empty(0, dtype=int)
     sizes = np.abs(residuals - np.median(residuals))
     order = np.argsort(-sizes, kind="stable")[: max(1, int(_FEW * len(sizes))) + 1]
     gaps = np.flatnonzero(sizes[order[:-1]] > _GAP * sizes[order[1:]])
-    return np.sort(order[: gaps[-1] + 1]) if gaps.size else gaps
+    wild = np.sort(order[: gaps[-1] + 1]) if gaps.size else gaps
+    return wild if np.sum(sizes[wild] ** 2) > _DRIVING * variance * len(sizes) else wild[:0]
 
 
 def _without_rare_trajectories(wild: Array, values: Array, codes: Array) -> Array:

@@ -101,6 +101,34 @@ class TermShares(Shares):
         return shares + shares.swapaxes(0, 1)
 
 
+@dataclass(frozen=True, eq=False)
+class AveragedShares(Shares):
+    """The shares of several outputs, averaged with ``weights`` of the outputs' shape."""
+
+    shares: Shares
+    weights: Array
+
+    def average(self, shares: Array) -> Array:
+        return np.tensordot(shares, self.weights, self.weights.ndim)[()]
+
+    @property
+    def n_inputs(self) -> int:
+        return self.shares.n_inputs
+
+    @property
+    def constant(self) -> Array:
+        return self.average(self.shares.constant)
+
+    def within(self, inside: Array) -> Array:
+        return self.average(self.shares.within(inside))
+
+    def touching(self, inside: Array) -> Array:
+        return self.average(self.shares.touching(inside))
+
+    def second_order(self) -> Array:
+        return self.average(self.shares.second_order())
+
+
 def variance_shares(variances: Array) -> Array:
     """Divide the terms' variances by their sum, which may be 0."""
     total = variances.sum(axis=0)

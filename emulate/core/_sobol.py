@@ -1,13 +1,13 @@
 """Sobol' indices, as results."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from emulate.core._shares import Shares
+from emulate.core._shares import AveragedShares, Shares, variance_shares
 from emulate.core._typing import Array
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ class SobolIndices:
 
     names: list[str]
     _shares: Shares
+    _variances: Array = field(kw_only=True)
 
     @cached_property
     def first_order(self) -> Array:
@@ -43,6 +44,19 @@ class SobolIndices:
     @cached_property
     def second_order(self) -> Array:
         return self._shares.second_order()
+
+    def aggregated(self) -> Self:
+        """Return the shares of the summed variance of all outputs (Gamboa et al., 2014).
+
+        Large outputs count for more, so this suits outputs of one unit, such as a time series.
+        """
+        variances = np.asarray(self._variances)
+        weights = variance_shares(variances.ravel()).reshape(variances.shape)
+        return self._averaged(weights)
+
+    def _averaged(self, weights: Array) -> Self:
+        shares = AveragedShares(self._shares, weights)
+        return replace(self, _shares=shares, _variances=np.sum(self._variances))
 
     def _inside(self, members: Sequence[str | int]) -> Array:
         inside = np.zeros(len(self.names), dtype=bool)
@@ -129,6 +143,12 @@ class StochasticSobolIndices(SobolIndices):
     @cached_property
     def interaction(self) -> Array:
         return self._through_modes.touching(np.ones(len(self.names), dtype=bool))
+
+    def _averaged(self, weights: Array) -> Self:
+        modes = AveragedShares(self._through_modes, weights)
+        return replace(
+            super()._averaged(weights), _through_modes=modes, noise=modes.average(self.noise)
+        )
 
     def group(self, members: Sequence[str | int], total: bool = False) -> Array:
         share = super().group(members, total)

@@ -153,4 +153,6 @@ class StochasticSurrogate(Surrogate):
         """Return the shares of each input, of the hidden randomness and of their interaction."""
         warn_about_indices(self.inputs_)
         shares = sampled_stochastic_shares(self.inputs_, by_position(self).sample)
-        return StochasticSobolIndices(list(self.inputs_.names), *shares)
+        return StochasticSobolIndices(
+            list(self.inputs_.names), *shares, _variances=self._moments()[1]
+        )

@@ -117,7 +117,7 @@ class Surrogate(ABC):
         """Return the first-order, second-order, total and group indices."""
         warn_about_indices(self.inputs_)
         shares = sampled_shares(self.inputs_, by_position(self).predict)
-        return SobolIndices(list(self.inputs_.names), shares)
+        return SobolIndices(list(self.inputs_.names), shares, _variances=self._moments()[1])
 
     def as_function(self) -> Callable[[Array], Array]:
         """Return ``predict`` as a plain function of arrays, for samplers and optimisers."""

@@ -104,10 +104,13 @@ class Inputs:
                 )
 
     @classmethod
-    def from_data(cls, X: Data, names: Sequence[str] | None = None) -> "Inputs":
+    def from_data(
+        cls, X: Data, names: Sequence[str] | None = None, weights: Array | None = None
+    ) -> "Inputs":
         """Return the empirical marginals of the columns of ``X``, taken as independent.
 
-        Columns of text, of booleans and of a categorical type become a `Categorical` each.
+        Columns of text, of booleans and of a categorical type become a `Categorical` each. A row
+        of weight k counts as k rows.
         """
         names, labels = column_labels(X) if names is None else names, find_categories(X)
         codings = [Categorical(x) if x else None for x in labels] if labels else None
@@ -115,7 +118,11 @@ class Inputs:
         if X.ndim != 2 or not X.size:
             raise ValueError(f"X must have shape (n_points, n_inputs); got {X.shape}.")
         check_finite("X", X, unit="points")
-        laws = [Atoms.from_sample(column) for column in X.T]
+        if weights is not None and len(weights) != len(X):
+            raise ValueError(f"X has {len(X)} rows, but there are {len(weights)} weights.")
+        if weights is not None:
+            X, weights = X[weights > 0], weights[weights > 0]
+        laws = [Atoms.from_sample(column, weights) for column in X.T]
         for j, found in enumerate(labels or ()):
             if found is not None:
                 if len(found) > max(len(X) / 2, _FEW_CATEGORIES):
@@ -124,6 +131,11 @@ class Inputs:
                         f"different labels in {len(X):,} rows, too many for categories. If it "
                         "identifies the runs, leave it out; if it holds numbers, mend "
                         f"{found[-1]!r}."
+                    )
+                if len(laws[j].weights) < len(found):
+                    raise ValueError(
+                        f"A category of column {j if names is None else names[j]!r} has only runs "
+                        "of weight zero; leave them out."
                     )
                 laws[j] = Categorical(found, laws[j].weights)
         inputs = cls(laws if names is None else dict(zip(names, laws, strict=True)))
@@ -312,12 +324,12 @@ def copula_text(inputs: Inputs) -> str | None:
     return None if inputs._vine is None else inputs._vine.text
 
 
-def inputs_for(inputs: InputsLike, X: Data) -> Inputs:
+def inputs_for(inputs: InputsLike, X: Data, weights: Array | None = None) -> Inputs:
     """Return an estimator's inputs, in the order and with the names and units of its data."""
     labels = column_labels(X)
     names = None if labels is None else column_names(X)
     if inputs is None:
-        learnt = Inputs.from_data(X, names)
+        learnt = Inputs.from_data(X, names, weights)
         if labels is not None and names is None:  # numbered columns have no names
             learnt.names, learnt.named = [f"x{j}" for j in range(len(learnt))], False
         return learnt

@@ -216,9 +216,10 @@ class Atoms(Marginal):
     learnt: bool = False
 
     @classmethod
-    def from_sample(cls, sample: Array) -> "Atoms":
+    def from_sample(cls, sample: Array, weights: Array | None = None) -> "Atoms":
         """Return the empirical law. Very many values are merged into bins, finest in the tails."""
-        values, counts = np.unique(sample, return_counts=True)
+        values, places = np.unique(sample, return_inverse=True)
+        counts = np.bincount(places, weights)
         if len(values) > _MAX_ATOMS:
             edges = (1 - np.cos(np.linspace(0, np.pi, _MAX_ATOMS, endpoint=False))) / 2
             starts = np.unique((edges * len(values)).astype(int))

@@ -23,9 +23,9 @@ class Check:
     Attributes
     ----------
     estimate : float
-        The error, with what sampling adds to it taken out.
+        The error. From a distance, what sampling adds to it has been taken out.
     low, high : float
-        Its 80% interval.
+        Its 80% interval. A share of the model's own draws has none, and both are the estimate.
     limit : float
         The largest error that is good enough.
     more_data : float

@@ -16,7 +16,8 @@ def _check(squares: Array, limit: float) -> Check:
     shape = count * min(mean**2 / squares.var(), 0.5) if squares.var() > 0 else count / 2
     shapes = shape * amounts()
     low, high = (mean * shapes / gammaincinv(shapes, p) for p in ((1 + LEVEL) / 2, (1 - LEVEL) / 2))
-    high = np.where(count * amounts() >= _LEAST_POINTS, high, np.inf)
+    enough = count * amounts() >= _LEAST_POINTS
+    low, high = np.where(enough, low, 0.0), np.where(enough, high, np.inf)
     return settled(mean, low, high, limit)
 
 

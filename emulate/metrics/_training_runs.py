@@ -1,13 +1,16 @@
 """A model's own runs: told from held-out ones, and used for cross-validation."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from emulate.adapters import HeldOut
 from emulate.core import (
     FOLDS,
     Array,
+    StochasticSurrogate,
     Surrogate,
     by_position,
     recorded_warnings,
@@ -16,12 +19,20 @@ from emulate.core import (
 from emulate.exceptions import TrainingRunsWarning
 
 _SOME, _MOST = 0.1, 0.5  # shares of training runs at which to warn, and to withhold a pass
+# Values are the same within the six digits that tables often keep, and a share of their spread.
+_ROUNDING, _NEAR = 1e-5, 1e-3
 _SEED_LIKE = 1e5  # labels this large are seeds, and two campaigns do not share them by chance
 
 
-def _rows(X: Array, y: Array) -> list[bytes]:
-    """Return a key for each run. Six digits count, since tables often keep no more."""
-    return [row.tobytes() for row in np.hstack([X, y]).astype(np.float32) + 0]
+def _matches(own: Array, given: Array) -> tuple[float, float]:
+    """Return the share of given rows that are among the own, and of own rows that have a twin."""
+    units = np.minimum(_ROUNDING * np.abs(own).max(axis=0), _NEAR * own.std(axis=0))
+    units = np.where(units > 0, units, _ROUNDING * np.abs(own[0]) + 1e-200)
+    distinct, counts = np.unique(own / units, axis=0, return_counts=True)
+    nearest = partial(KDTree(distinct).query, p=np.inf, distance_upper_bound=1.0)
+    twinned = np.isfinite(nearest(distinct, 2)[0][:, 1])
+    by_chance = np.sum(np.where(twinned, counts, counts - 1)) / len(own)
+    return float(np.isfinite(nearest(given / units)[0]).mean()), float(by_chance)
 
 
 def _share_of_seeds(own: Array | None, given: Array | None) -> float:
@@ -40,10 +51,11 @@ def source_of(runs: HeldOut) -> str:
         return "held-out"
     X, y, groups = training
     y = y.reshape(len(y), -1)[:, runs.outputs]
-    known = set(_rows(X, y))
-    share = np.mean([row in known for row in _rows(runs.X, runs.y)])
+    own = np.hstack([X, y])
+    if not isinstance(runs.model, StochasticSurrogate):
+        own = np.unique(own, axis=0)
     # Where points and values both repeat, as with counts on a grid, new runs match by chance.
-    by_chance = 1 - len(known) / len(X) if groups is not None else 0.0
+    share, by_chance = _matches(own, np.hstack([runs.X, runs.y]))
     same_runs = share > _SOME + 2 * by_chance or (
         share == 1
         and len(runs.X) == len(X)

@@ -20,6 +20,7 @@ from emulate.core import (
     check_count,
     check_number,
     column_labels,
+    draw_seed,
     recorded_warnings,
 )
 from emulate.inputs import arranged
@@ -111,12 +112,15 @@ def validate(
         )
     surrogate, inputs = against_simulator(model, reference)
     if X is None:
-        X = inputs.sample(check_count("n_points", n_points), rng, design="lhs")
+        # With the same seed, the first design from a generator would be the training design.
+        stream = rng if isinstance(surrogate, StochasticSurrogate) else draw_seed(rng)
+        X = inputs.sample(check_count("n_points", n_points), stream, design="lhs")
     X = inputs.as_array(X)
     points = arranged(X, surrogate.inputs_, inputs)
     if not isinstance(surrogate, StochasticSurrogate):
         runs = HeldOut.of(surrogate, points, reference(inputs.labelled(X)))
-        return fit_errors(runs.y, runs.predictions(), runs.names, threshold, "simulator")
+        source = "training" if source_of(runs) == "training" else "simulator"
+        return fit_errors(runs.y, runs.predictions(), runs.names, threshold, source)
     truth = trajectories_of(reference, inputs.labelled(X), n_samples, rng, surrogate.target_names_)
     with recorded_warnings(silent=True):
         return _against_trajectories(surrogate, points, truth, threshold, rng)

@@ -159,4 +159,5 @@ class Process:
             TermShares(involved, shares[:size]),
             TermShares(involved, shares[size:-1]),
             shares[-1],
+            _variances=variances.sum(axis=0).reshape(output_shape),
         )

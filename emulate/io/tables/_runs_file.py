@@ -156,7 +156,8 @@ def read_runs(
             "Name the output column (--target), or say that the table is wide (--wide)."
         )
     asked = [*([] if wide else targets), *([trajectory] if trajectory else []), *(features or ())]
-    table = Table(path, [n for n in asked if not re.search(r"[*?]|\.\.", n)], **options)
+    plain = [name for name in asked if not re.search(r"[*?]|\.\.", name)]
+    table = Table(path, plain, numeric=True, labels=(), **options)
 
     def expanded(patterns: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
         return [

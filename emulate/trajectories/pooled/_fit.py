@@ -107,7 +107,8 @@ class PooledFit:
 
 
 def _units(runs: Runs) -> tuple[Array, Array]:
-    centre, spread = np.array([centre_and_spread(column) for column in runs.y.T]).T
+    units = np.array([centre_and_spread(column) for column in runs.y.T])
+    centre, spread = units[:, 0], units[:, 1]
     return centre, np.where(spread > 0, spread, np.maximum(np.abs(centre), 1.0))
 
 

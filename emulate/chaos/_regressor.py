@@ -1,0 +1,64 @@
+"""What the estimators that fit one expansion to runs have in common."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from emulate.chaos._basis import Basis
+from emulate.chaos._expansion import Expansion
+from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.core import Array, Data, TrainingData, kept_runs, listed, warn, warn_of_wild_runs
+from emulate.exceptions import PoorFitWarning
+from emulate.inputs import InputsLike, inputs_for
+
+_CHANCE_GAIN = 20.0  # over the number of points: about what choosing terms explains of pure noise
+_LITTLE = 0.8  # an error from which a fit is of no use, whether or not its gain is real
+_NEGLIGIBLE_GAIN = 0.01  # of the variance, however many points there are
+
+
+class ExpansionRegressor(ExpansionSurrogate):
+    """An expansion that is fitted to runs, and estimates its own error."""
+
+    inputs: InputsLike
+    loo_error_: Array
+    _runs: tuple[Array, ...] | None
+
+    def _runs_to_fit(self, X: Data, y: Data, sample_weight: ArrayLike | None) -> TrainingData:
+        return self._training_data(X, y, partial(inputs_for, self.inputs), sample_weight)
+
+    def _adopt(
+        self, data: TrainingData, basis: Basis, coefficients: Array, errors: Array, n_points: int
+    ) -> None:
+        """Keep a fit to ``n_points`` distinct points, and warn if it is of no use."""
+        shape = data.y.shape[1:]
+        self.expansion_ = Expansion(basis, coefficients.reshape(len(basis), *shape))
+        self.loo_error_ = errors.reshape(shape)[()]
+        self._runs = kept_runs(data.X, data.y) if data.weights is None else None
+        fitted = basis.space.combine(basis.space.locate(data.X), basis.factors, coefficients)
+        residuals = data.columns - fitted
+        if data.weights is not None:
+            residuals *= np.sqrt(np.minimum(data.weights / np.median(data.weights), 1))[:, None]
+        names = self.output_names_
+        warn_of_wild_runs(data.columns, residuals, names, data.rows)
+        useless = np.flatnonzero(errors > 1 - min(_CHANCE_GAIN / n_points, 0.5) - _NEGLIGIBLE_GAIN)
+        if useless.size:
+            how = "little or nothing" if errors.max() > _LITTLE else "no more than chance might"
+            warn(
+                f"The fit explains {how} of {listed([names[o] for o in useless], 8)}: "
+                f"its estimated error is {errors.max():.2g} of the variance. An input may be "
+                "missing, the output may be mostly random, or the runs may be too few.",
+                PoorFitWarning,
+            )
+
+    def training_runs(self) -> tuple[Array, Array, None] | None:
+        check_is_fitted(self)
+        return None if self._runs is None else (self._runs[0].copy(), self._runs[1].copy(), None)
+
+    def summary_lines(self) -> dict[str, str]:
+        error = f"{np.max(self.loo_error_):.3g} of the variance"
+        return super().summary_lines() | {"leave-one-out error": error}
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"loo_error": self.loo_error_}
