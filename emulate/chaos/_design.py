@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulate.chaos._space import Space
+from emulate.chaos._space import N_PROBES, Space
 from emulate.core import Array, compiled
 
 # Radii, in units of the spacing of an even grid of as many runs. Random points are seldom within
@@ -17,9 +17,9 @@ from emulate.core import Array, compiled
 _COPY_RADIUS, _CLUSTER_RADIUS = 0.02, 0.25
 _CLUSTERED_SHARE = 1 / 3  # chance merges a fifth of random points on a line, and fewer elsewhere
 _LOOK_BACK = 256  # points compared with each run; a copy that is missed is only not merged
-# No point weighs more in choosing terms than this quantile of the weights, so that the choice
-# cannot come to rest on a few.
-_HEAVIEST = 0.75
+# In choosing terms all points count alike, unless they are this many times lighter than this
+# quantile of the weights. Repeating rows adds no knowledge, and so should not change the choice.
+_LIGHT, _HEAVY = 8.0, 0.75
 
 
 @compiled
@@ -44,20 +44,38 @@ def _leaders(points: Array, positions: Array, radius: float) -> Array:
     return codes
 
 
-def point_codes(points: Array, apart: Array, clusters: bool = True) -> Array:
+def _in_unit_cube(points: Array, apart: Array) -> Array:
+    extent = np.ptp(points, axis=0)
+    return (points - points.min(axis=0)) / np.where((extent > 0) & ~apart, extent, 1.0)
+
+
+def _shares(space: Space, points: Array) -> Array:
+    """Return the points with each given, continuous law spread evenly."""
+    shares = points.copy()
+    for j, law in enumerate(space.inputs.marginals):
+        if not (law.empirical or law.discrete):
+            shares[:, j] = np.interp(points[:, j], np.sort(space.probes[:, j]), np.arange(N_PROBES))
+    return shares
+
+
+def point_codes(
+    points: Array, apart: Array, clusters: bool = True, shares: Array | None = None
+) -> Array:
     """Number the distinct points, in an order that does not depend on that of the runs.
 
-    In the columns marked ``apart``, which number categories, no two values are near.
+    In the columns marked ``apart``, which number categories, no two values are near. ``shares``
+    are the same points on a second scale, on which copies must be near as well.
     """
-    low = points.min(axis=0)
-    extent = points.max(axis=0) - low
-    scaled = (points - low) / np.where((extent > 0) & ~apart, extent, 1.0)
-    direction = np.sqrt(np.arange(points.shape[1]) + np.pi)  # along which no grid's points tie
+    n_varying = max(int(np.count_nonzero(np.ptp(points, axis=0))), 1)
+    scaled = _in_unit_cube(points, apart)
+    if shares is not None:
+        scaled = np.hstack([scaled, _in_unit_cube(shares, apart)]) / np.sqrt(2)
+    direction = np.sqrt(np.arange(scaled.shape[1]) + np.pi)  # along which no grid's points tie
     positions = scaled @ (direction / np.linalg.norm(direction))
     order = np.argsort(positions, kind="stable")
     scaled, positions = scaled[order], positions[order]
     n_distinct = 1 + np.count_nonzero(np.diff(positions) > 1e-13)
-    spacing = n_distinct ** (-1 / max(int(np.count_nonzero(extent)), 1))
+    spacing = n_distinct ** (-1 / n_varying)
     found = _leaders(scaled, positions, (_CLUSTER_RADIUS if clusters else _COPY_RADIUS) * spacing)
     if clusters and (1 - _CLUSTERED_SHARE) * n_distinct <= found.max() + 1 < n_distinct:
         found = _leaders(scaled, positions, _COPY_RADIUS * spacing)
@@ -89,6 +107,8 @@ class Design:
     def of(cls, space: Space, points: Array, weights: Array | None = None) -> "Design":
         weights = np.ones(len(points)) if weights is None else weights
         codes = point_codes(points, space.unordered)
+        if codes.max() + 1 < len(points):  # runs that only crowd where their law does are no copies
+            codes = point_codes(points, space.unordered, shares=_shares(space, points))
         if codes.max() + 1 == len(points):
             return cls(
                 points, weights, np.arange(len(points)), np.arange(len(points)), space.unordered
@@ -130,7 +150,7 @@ class Design:
         """The roots of the points' weights in choosing terms; their squares have mean 1."""
         if self.even:
             return np.ones(len(self))
-        weights = np.minimum(self.totals, np.quantile(self.totals, _HEAVIEST))
+        weights = np.minimum(self.totals, np.quantile(self.totals, _HEAVY) / _LIGHT)
         return np.sqrt(weights / weights.mean())
 
     @cached_property
