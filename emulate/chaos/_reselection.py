@@ -10,9 +10,6 @@ _FEW_TERMS = 0.15  # per point: with fewer, choosing them hardly lowers the erro
 _LEAST_POINTS = 9  # a fold's fit needs a few to spare
 _BEYOND_CHANCE = 1e-8  # an error this small is real, unless hardly any points are to spare:
 _CROWDED = 4.0  # that is, unless the log of the number of choices, per spare point, is above this
-# Folds fit to fewer points, and extrapolate more, than the fit itself, so they overstate its error
-# about as often as the leave-one-out error understates it. Hence a mean between the two.
-_MOST_WEIGHT = 2 / 3
 
 
 def _cross_validate(terms: Array, y: Array, design: Design, max_steps: int) -> float:
@@ -41,17 +38,14 @@ def allow_for_selection(
 ) -> float:
     """Raise the leave-one-out error of ``n_chosen`` of ``terms[rows]``, where choosing flatters it.
 
-    The result is a geometric mean of that error and the one of cross-validating the choice too,
-    which counts by the share of the candidates that were rejected.
+    The result is the geometric mean of that error and the one of cross-validating the choice too.
+    Folds fit to fewer points, and extrapolate more, so they overstate the error about as often as
+    leaving one out understates it.
     """
-    size, rejected = len(design), 1 - n_chosen / max(len(rows), 1)
-    if size < _LEAST_POINTS or n_chosen + 1 <= _FEW_TERMS * size or not n_chosen or rejected <= 0:
+    size = len(design)
+    if size < _LEAST_POINTS or n_chosen + 1 <= _FEW_TERMS * size or not 0 < n_chosen < len(rows):
         return error
     choices = n_chosen * np.log(len(rows) / n_chosen)
     if error < _BEYOND_CHANCE and choices < _CROWDED * (size - n_chosen - 1):
         return error
-    whole, weight = (
-        _cross_validate(terms[rows], y, design, n_chosen + 3),
-        min(rejected, _MOST_WEIGHT),
-    )
-    return max(error, error ** (1 - weight) * whole**weight)
+    return max(error, np.sqrt(error * _cross_validate(terms[rows], y, design, n_chosen + 3)))

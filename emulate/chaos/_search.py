@@ -198,7 +198,12 @@ class DegreeSearch:
                     factors = _with_constant(step.factors[kept])
                     found.append(_Candidate(factors, weights, float(error), degree, q_norm, rows))
             idle = 0 if found[-1].loo_error < _PROGRESS * before else idle + 1
-            if found[-1].loo_error < max(enough, EXACT) or idle >= _DEGREE_PATIENCE:
+            # A fast wave is missed by all low degrees, and few terms are cheap to try.
+            unexplained = found[-1].loo_error > found[0].loo_error / 2
+            patient = unexplained and len(step.factors) < size / 2 and idle < 2 * _DEGREE_PATIENCE
+            if found[-1].loo_error < max(enough, EXACT) or (
+                idle >= _DEGREE_PATIENCE and not patient
+            ):
                 break
         return found, capped
 

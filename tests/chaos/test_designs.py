@@ -116,3 +116,18 @@ def test_discrete_laws_off_the_integers(law):
     X = Inputs([law]).sample(60, 0)
     model = SparsePCE([law]).fit(X, X[:, 0])
     assert (model.mean_, model.variance_) == pytest.approx(law.stats())
+
+
+def test_a_few_copies_do_not_change_the_choice_of_terms():
+    X = Inputs([EVEN] * 4).sample(60, 0, "lhs")
+    more = X.repeat(np.random.default_rng(0).integers(1, 7, 60), axis=0)
+    plain, other = (SparsePCE([EVEN] * 4).fit(Z, kinked(Z)) for Z in (X, more))
+    np.testing.assert_array_equal(plain.expansion_.basis.indices, other.expansion_.basis.indices)
+
+
+def test_a_wave_that_all_low_degrees_miss_is_found():
+    def wave(X):
+        return np.cos(9 * X[:, 0])
+
+    X = Inputs([EVEN]).sample(40, 0, "lhs")
+    assert true_error(SparsePCE([EVEN]).fit(X, wave(X)), wave) < 1e-4
