@@ -14,6 +14,7 @@ _FEW = 0.05  # of the runs; more are a second regime, not accidents
 _GAP = 4.0
 _DRIVING = 0.01  # of the output's variance: less is within the error that validation accepts
 _LEAST_RUNS = 15  # with fewer, one residual often stands out by chance
+_CODES, _FILL_VALUE, _KINDS_OF_CODE = 10.0 ** np.arange(2, 10) - 1, 1e20, 2
 
 
 def wild_runs(residuals: Array, variance: float) -> Array:
@@ -25,6 +26,22 @@ def wild_runs(residuals: Array, variance: float) -> Array:
     gaps = np.flatnonzero(sizes[order[:-1]] > _GAP * sizes[order[1:]])
     wild = np.sort(order[: gaps[-1] + 1]) if gaps.size else gaps
     return wild if np.sum(sizes[wild] ** 2) > _DRIVING * variance * len(sizes) else wild[:0]
+
+
+def _coded_runs(values: Array) -> Array:
+    """Return the rows that hold a usual code for failure, such as -999, far from all other values.
+
+    Residuals miss these where they are many, or where the fit bends to pass through them.
+    """
+    sizes = np.abs(values)
+    coded = np.isin(sizes, _CODES) | (sizes >= _FILL_VALUE)
+    others = values[~coded]
+    if len(values) < _LEAST_RUNS or 2 * len(others) < len(values) or not np.ptp(others):
+        return np.empty(0, dtype=int)
+    far = np.maximum(others.min() - values, values - others.max()) > np.ptp(others)
+    return (
+        np.flatnonzero(far) if len(np.unique(values[far])) <= _KINDS_OF_CODE else np.empty(0, int)
+    )
 
 
 def _without_rare_trajectories(wild: Array, values: Array, codes: Array) -> Array:
@@ -53,13 +70,17 @@ def warn_of_wild_runs(
         wild = wild_runs(errors, values.var())
         if codes is not None:
             wild = _without_rare_trajectories(wild, values, codes)
+        if (coded := _coded_runs(values)).size:
+            wild = coded
         if wild.size:
-            others = np.delete(values, wild)
+            others, labels = np.delete(values, wild), listed((rows[row] for row in wild), 10)
+            found = f"drive the fit of {name!r}: rows {labels} hold {short(values[wild])}"
+            if len(wild) == 1:
+                found = f"drives the fit of {name!r}: row {labels} holds {values[wild[0]]:.6g}"
             warn(
-                f"{len(wild)} of {len(y):,} runs drive the fit of {name!r}: rows "
-                f"{listed((rows[row] for row in wild), 10)} hold {short(values[wild])}, and miss "
-                f"it by far more than any other (those lie from {others.min():.6g} to "
-                f"{others.max():.6g}). If they are codes for failed runs, remove them.",
+                f"{len(wild)} of {len(y):,} runs {found}, far out of line with the others (those "
+                f"lie from {others.min():.6g} to {others.max():.6g}). Remove any that are codes "
+                "for failed runs.",
                 OutlierWarning,
             )
             return

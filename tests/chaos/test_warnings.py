@@ -102,3 +102,30 @@ def test_ordinary_fits_are_quiet(law, design):
         model = SparsePCE(inputs, 6).fit(X, smooth(X))
         model.predict(inputs.sample(100, 10 + seed))
         assert not model.warnings_
+
+
+@pytest.mark.parametrize("law", [stats.loguniform(1e-6, 1), stats.lognorm(1), stats.expon()])
+@pytest.mark.parametrize("others", [[], [U]])
+def test_runs_that_crowd_as_their_law_does_are_not_taken_for_another_law(law, others):
+    X = Inputs([law, *others]).sample(600, 0)
+    assert not SparsePCE([law, *others], 2).fit(X, X.sum(axis=1)).warnings_
+
+
+@among_others
+@pytest.mark.parametrize(
+    ("codes", "words"),
+    [
+        ([-999] * 12, "12 of 80 runs drive the fit of 'y': rows 0, 1, 2,"),
+        ([1e30] * 9, "9 of 80 runs"),
+        ([50.0], "1 of 80 runs drives the fit of 'y': row 0 holds 50,"),
+    ],
+)
+def test_codes_are_named_whether_one_or_many(codes, words):
+    X = CUBE.sample(80, 0, "lhs")
+    with pytest.warns(OutlierWarning, match=words):
+        SparsePCE(CUBE, 3).fit(X, np.append(codes, smooth(X)[len(codes) :]))
+
+
+def test_a_true_value_that_looks_like_a_code_is_left_alone():
+    X = np.append(np.linspace(0, 90, 19), 99)[:, None]
+    assert not SparsePCE().fit(X, X[:, 0]).warnings_
