@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _FALSE_ALARM_RATE = 1e-3  # over all comparisons: a failure must mean something
 _CONFIDENCE = 0.99  # of the bound on the error; high, since skewed outputs flatter an error bar
 _MOST_E_FOLDS = 2.0  # by which a variance may exceed its estimate for the sake of an unseen tail
+_LEAST_DOF = 8.0  # of a variance's error; with fewer, no excess of variance would ever show
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +114,8 @@ def cross_check(
     For an emulator these are the moments over both the inputs and the seeds. A difference may be
     as large as the sampling errors of both sides explain, with a 0.1% chance of a false alarm,
     plus ``tolerance``. MC and QMC run the simulator as it is. The multilevel estimators refine it,
-    and are also allowed the discretisation bias that shows between them and MC.
+    and are also allowed their whole difference from MC as discretisation bias. So they show that
+    bias, but hardly ever fail a surrogate that MC passes.
 
     Parameters
     ----------
@@ -172,6 +174,7 @@ def cross_check(
     (mine, my_errors), plain = _figures(own, shape), _figures(same_level[0], shape)
     scales = np.array([np.sqrt(plain[0][1]), 2 * plain[0][1]])  # per deviation of error
     slack = tolerance * scales + np.array([rounding, rounding**2])
+    tail_dof = _dof_of_variance(plain[0][1], plain[1][1], same_level[0].cost)
     gaps, reaches = {}, []
     for estimate in found:
         theirs, their_errors = _figures(estimate, shape)
@@ -185,12 +188,23 @@ def cross_check(
             errors, bias = np.hypot(their_errors, plain[1]), np.abs(theirs - plain[0])
         quantile = stdtrit(estimate.dof, 1 - risk)
         margins = quantile * errors
-        margins[1] = np.where(mine[1] > theirs[1], _upwards(theirs[1], margins[1]), margins[1])
+        rise = stdtrit(np.minimum(estimate.dof, tail_dof), 1 - risk) * errors[1]
+        margins[1] = np.where(mine[1] > theirs[1], _upwards(theirs[1], rise), margins[1])
         allowed = np.hypot(quantile * my_errors, margins) + bias + slack
         gaps[estimate.method] = np.abs(mine - theirs) / (allowed + 1e-300)
     # Of two bounds the larger is taken, since heavy tails can make either error bar too small.
     bounds = np.max(reaches, axis=0) / np.where(scales[0] > rounding, scales, np.inf)
     return CrossCheck(own, {estimate.method: estimate for estimate in found}, gaps, bounds)
+
+
+def _dof_of_variance(variance: Array, error: Array, n_runs: float) -> Array:
+    """Return the degrees of freedom of a variance's standard error.
+
+    With a long tail that error rests on the few largest runs. Their number is taken to fall with
+    the square of the kurtosis, from the n / 7 of a normal law.
+    """
+    excess = n_runs * (error / (variance + 1e-300)) ** 2  # the kurtosis less 1
+    return np.maximum(n_runs / 7 * (2 / np.maximum(excess, 2)) ** 2, _LEAST_DOF)
 
 
 def _upwards(variance: Array, margin: Array) -> Array:
