@@ -22,7 +22,9 @@ from emulate.core import (
     column_labels,
     column_names,
     late_import,
+    warn,
 )
+from emulate.exceptions import EmulateWarning
 from emulate.inputs import Inputs, InputsLike, in_order_of, places_by_name, taking
 
 
@@ -86,7 +88,26 @@ def surrogate_for(model: Model, fallback: Callable[[], Inputs | None]) -> Surrog
 def against_simulator(model: Model, simulator: object) -> tuple[Surrogate, Inputs]:
     """Return a model as a surrogate, and the simulator's inputs or else the model's."""
     surrogate = surrogate_for(model, lambda: stated_inputs(simulator))
-    return surrogate, stated_inputs(simulator) or surrogate.inputs_
+    return surrogate, stated_inputs(simulator) or _as_given(surrogate)
+
+
+def _as_given(surrogate: Surrogate) -> Inputs:
+    """Return a model's inputs in the order in which they were given, which ``run_design`` uses.
+
+    A fit puts them in the order of its table's columns, and a function of arrays cannot follow.
+    """
+    own, given = surrogate.inputs_, getattr(surrogate, "inputs", None)
+    if given is None or not (given := Inputs(given)).named:
+        return own
+    if given.names == own.names or set(given.names) != set(own.names):
+        return own
+    warn(
+        f"The simulator is called with the columns {given.names}, as in the model's inputs, and "
+        f"not {own.names}, as in its training table. To state the order, set simulator.inputs.",
+        EmulateWarning,
+    )
+    given.units = own.units and tuple(own.units[own.names.index(name)] for name in given.names)
+    return given
 
 
 def _wrapped(layers: Layers, inputs: Inputs) -> Surrogate:

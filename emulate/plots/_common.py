@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emulate.adapters import HeldOut, against_simulator, stated_inputs
+from emulate.adapters import HeldOut, against_simulator
 from emulate.core import (
     Array,
     Axes,
@@ -135,5 +135,6 @@ def simulated(
     simulator: Reference, model: Surrogate, points: Array, n_samples: int, output: int, seed: Seed
 ) -> Array:
     """Return one output of a simulator at the model's points, shape (n_points, n_samples)."""
-    points = arranged(model.inputs_.labelled(points), stated_inputs(simulator), model.inputs_)
+    inputs = against_simulator(model, simulator)[1]
+    points = arranged(model.inputs_.labelled(points), inputs, model.inputs_)
     return pick(trajectories_of(simulator, points, n_samples, as_generator(seed)), output, 2)

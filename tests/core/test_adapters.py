@@ -57,6 +57,13 @@ def test_names_decide_inside_any_wrapper(make):
     assert surrogate.mean_ == pytest.approx(4, abs=1e-4)
 
 
+def test_a_function_gets_its_columns_in_the_order_of_the_given_inputs():
+    model = pce(INPUTS).fit(RUNS[["b", "a"]], plane(RUNS))
+    for check in (validate, cross_check):
+        with pytest.warns(EmulateWarning, match=r"called with the columns \['a', 'b'\]"):
+            assert check(model, plane).passed
+
+
 def test_stated_inputs_replace_learnt_ones():
     narrow = {"a": stats.uniform(0.1, 0.2), "b": stats.uniform(2.5, 1)}
     model = pce().fit(RUNS, plane(RUNS))

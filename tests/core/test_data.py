@@ -7,7 +7,16 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
-from emulate import Inputs, SparsePCE, TrajectoryEmulator, load, save, stack_trajectories
+from emulate import (
+    Inputs,
+    SparsePCE,
+    TrajectoryEmulator,
+    load,
+    run_design,
+    save,
+    stack_trajectories,
+)
+from emulate.galerkin import AffineSystem
 from emulate.inputs import _copula
 from emulate.metrics import validate
 
@@ -64,6 +73,41 @@ def test_what_is_no_real_number_is_refused():
         SparsePCE().fit(X, X[:, 0] * 1j)
     with pytest.raises(ValueError, match="X contains NaN"):
         SparsePCE().fit(pd.DataFrame({"t": pd.to_datetime(["2020-01-01", None])}), [1, 2])
+
+
+def test_complex_results_are_refused():
+    with pytest.raises(ValueError, match="is complex"):
+        run_design(lambda X, seed: X[:, 0] * 1j, INPUTS, 3, 2)
+    with pytest.raises(ValueError, match="rhs is complex"):
+        AffineSystem([np.eye(2), np.eye(2) / 10], [1j, 0], [stats.uniform()])
+
+
+def test_an_array_given_to_a_model_of_a_table_warns():
+    model = SparsePCE(INPUTS).fit(pd.DataFrame({"b": X[:, 1], "a": X[:, 0]}), 10 * X[:, 0])
+    with pytest.warns(UserWarning, match=r"valid feature names.*\['b', 'a'\]"):
+        assert model.predict([[5.5, 0.2]]) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+def test_a_date_is_the_same_instant_in_any_unit(unit):
+    days = pd.DataFrame({"t": pd.date_range("2024-01-01", periods=30).as_unit("us")})
+    model = SparsePCE().fit(days, np.arange(30))
+    assert model.predict(days[12:13].astype(f"datetime64[{unit}]")) == pytest.approx(12)
+
+
+def test_discrete_inputs_under_a_copula_have_no_density():
+    copula = Inputs(stats.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]])).copula
+    inputs = Inputs([stats.bernoulli(0.5)] * 2, copula)
+    with pytest.raises(ValueError, match="no density"):
+        inputs.logpdf([[0, 1]])
+
+
+def test_a_sobol_design_repeats_from_a_generators_state():
+    jumped = [np.random.Generator(np.random.PCG64(1).jumped()) for _ in range(2)]
+    restored = np.random.default_rng(5)
+    restored.bit_generator.state = jumped[0].bit_generator.state
+    first, *others = (INPUTS.sample(8, rng, "sobol") for rng in (*jumped, restored))
+    np.testing.assert_array_equal(others, [first, first])
 
 
 @pytest.mark.parametrize(
