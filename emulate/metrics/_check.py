@@ -84,8 +84,15 @@ def length_check(gaps: Array, n_trajectories: int, limit: float) -> Check:
     return settled(np.sqrt(square), np.sqrt(low), high, limit)
 
 
-def size_check(values: Array, n_trajectories: int, limit: float) -> Check:
-    """Estimate the size of one number, from its values for all trajectories and for halves."""
-    size, error = abs(values[0]), np.sqrt(np.mean((values[1:] - values[0]) ** 2))
-    reach = _quantile(n_trajectories) * error / np.sqrt(amounts())
-    return settled(size, np.maximum(size - reach, 0), size + reach, limit)
+def largest_check(gaps: Array, n_trajectories: int, limit: float) -> Check:
+    """Estimate the largest entry of a vector, from rows as for ``length_check``.
+
+    The largest of many noisy entries is too large, so the interval reaches down by the noise of
+    the worst entry, whichever that is.
+    """
+    largest, noise = np.abs(gaps[0]).argmax(), gaps[1:] - gaps[0]
+    size = abs(gaps[0, largest])
+    up = _quantile(n_trajectories) * np.sqrt(np.mean(noise[:, largest] ** 2))
+    down = max(up, np.quantile(np.abs(noise).max(axis=1), (1 + LEVEL) / 2))
+    roots = np.sqrt(amounts())
+    return settled(size, np.maximum(size - down / roots, 0), size + up / roots, limit)

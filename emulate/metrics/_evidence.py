@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulate.core import Array, Runs
+from emulate.core import Array, Runs, Surrogate
 
 _HALF_SAMPLES = 100  # give a sampling variance to 14% of itself
 _MAX_SHARED_POINTS = 1000  # their matrix of covariances then takes 8 MB for each output
@@ -60,6 +60,11 @@ class Evidence:
         half = np.arange(self.n_trajectories) < (self.n_trajectories + 1) // 2
         halves = np.random.default_rng(0).permuted(np.tile(half, (_HALF_SAMPLES, 1)), axis=1)
         return np.vstack([np.ones_like(half), halves])
+
+
+def by_name(model: Surrogate) -> Array:
+    """Return the model's inputs in the order of their names, which no table's layout changes."""
+    return np.argsort(model.inputs_.names)
 
 
 def cells(X: Array, least_replicates: int, least_in_region: int, max_regions: int) -> Array:

@@ -15,6 +15,7 @@ from emulate.metrics._scores import crps
 _LEAST_REPLICATES = 5  # for a shared point to be a cell of its own
 _RUNS_PER_REGION = 40  # the floor of fewer would hide any error
 _MARGINAL_REGIONS, _COVARIANCE_REGIONS = 64, 8  # a pair of regions needs many more runs
+_DENSE = 16  # cells of trajectories per run, up to which a full table of them is faster
 FLOOR_REPLICATES = 20  # give the floor's scatter to a sixth
 
 
@@ -40,17 +41,17 @@ def simulate(
     return draws
 
 
-def _cell_covariance(residuals: Array, codes: Array, owners: Array) -> tuple[Array, Array]:
-    """Return the mean product of residuals on one trajectory for each pair of cells, and counts."""
+def _cell_products(residuals: Array, codes: Array, owners: Array) -> Array:
+    """Return the sum of products of residuals on one trajectory, for each pair of cells."""
     n_outputs = residuals.shape[1]
-    places = (
-        np.repeat(owners, n_outputs),
-        (codes[:, None] * n_outputs + np.arange(n_outputs)).ravel(),
-    )
-    sums = sparse.csr_array((residuals.ravel(), places))
-    counts = sparse.csr_array((np.ones(residuals.size), places))
-    pairs = (counts.T @ counts).toarray()
-    return (sums.T @ sums).toarray() / np.maximum(pairs, 1), pairs
+    rows = np.repeat(owners, n_outputs)
+    columns = (codes[:, None] * n_outputs + np.arange(n_outputs)).ravel()
+    height, width = rows.max() + 1, columns.max() + 1
+    if height * width <= _DENSE * residuals.size:
+        sums = np.bincount(rows * width + columns, residuals.ravel(), height * width)
+        return sums.reshape(height, width).T @ sums.reshape(height, width)
+    scattered = sparse.csr_array((residuals.ravel(), (rows, columns)))
+    return (scattered.T @ scattered).toarray()
 
 
 def held_out_errors(runs: Runs, draws: Array) -> dict[str, float]:
@@ -75,11 +76,12 @@ def held_out_errors(runs: Runs, draws: Array) -> dict[str, float]:
     units = np.sqrt(np.mean(scale**2, axis=0)) if scale.shape[1] > 1 else 1.0
     codes = cells(runs.X, _LEAST_REPLICATES, _RUNS_PER_REGION, _COVARIANCE_REGIONS)
     some = np.moveaxis(samples[..., :100], -1, 0)
-    target = sum(_cell_covariance(v / units, codes, runs.owners)[0] for v in some) / len(some)
+    target = sum(_cell_products(v / units, codes, runs.owners) for v in some) / len(some)
+    pairs = _cell_products(np.ones(runs.y.shape), codes, runs.owners)
     covariance = []
     for residuals in datasets:
-        estimate, pairs = _cell_covariance(residuals / units, codes, runs.owners)
-        covariance.append(np.sqrt(np.sum(pairs * (estimate - target) ** 2) / pairs.sum()))
+        gaps = _cell_products(residuals / units, codes, runs.owners) - target
+        covariance.append(np.sqrt(np.sum(gaps**2 / np.maximum(pairs, 1)) / pairs.sum()))
 
     low, high = np.quantile(samples, [0.05, 0.95], axis=2, method="weibull")
     slack = 1e-12 * np.abs(mean).max(axis=0)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from emulate.core import Array, compiled
-from emulate.metrics._check import Check, length_check, size_check
+from emulate.metrics._check import Check, largest_check, length_check
 from emulate.metrics._evidence import Evidence, cells, regions
+from emulate.metrics._forest import forest_means
 
 # In deviations. Half a deviation in the mean, or a factor 1.5 in the deviation, scores 0.5, and a
 # right model from 200 seeds about 0.1.
@@ -87,6 +88,14 @@ class Output:
         """The draws, standardised."""
         return (self.draws - self.centre[:, None]) / self.scale[:, None]
 
+    @cached_property
+    def partitions(self) -> list[Array]:
+        """The ways in which the points are sorted into cells."""
+        evidence = self.evidence
+        if evidence.shared or evidence.n_trajectories < 2 or len(self.y) < 2 * _RUNS_PER_CELL:
+            return [_fixed_cells(evidence)]
+        return [_fixed_cells(evidence), _cells_of_misfit(self)]
+
 
 @compiled
 def _cell_quantiles(
@@ -159,28 +168,21 @@ def _cells_of_misfit(output: Output) -> Array:
 
     Regions are too coarse for many inputs, and for a fit that swings.
     """
-    from sklearn.ensemble import ExtraTreesRegressor
-
     features = np.column_stack([output.evidence.points, output.centre])
     first = output.evidence.subsets[1][output.evidence.owners]
     shares = np.empty(len(features))
     for part in (first, ~first):
         learnt = np.flatnonzero(~part)[:: 1 + np.sum(~part) // _DRAWS_PER_CELL]
-        forest = ExtraTreesRegressor(30, min_samples_leaf=5, random_state=0)
-        expected = forest.fit(features[learnt], output.scores[learnt]).predict(features[part])
+        expected = forest_means(features[learnt], output.scores[learnt], features[part])
         shares[part] = np.argsort(np.argsort(expected)) / np.sum(part)
     return _by_rank(shares)
 
 
 def marginal_check(output: Output) -> Check:
     """Return the distance between the distributions at a point, in the cells that show it most."""
-    evidence = output.evidence
-    partitions = [_fixed_cells(evidence)]
-    if not evidence.shared and evidence.n_trajectories > 1 and len(output.y) >= 2 * _RUNS_PER_CELL:
-        partitions.append(_cells_of_misfit(output))
     checks = [
-        _distance(evidence, output.scores, output.drawn_scores, codes, output.is_random)
-        for codes in partitions
+        _distance(output.evidence, output.scores, output.drawn_scores, codes, output.is_random)
+        for codes in output.partitions
     ]
     return max(checks, key=lambda check: (check.failed, check.high))
 
@@ -194,7 +196,7 @@ def baseline_error(output: Output) -> float:
     drawn = np.lib.stride_tricks.sliding_window_view(
         np.resize(pooled, len(evidence.points) + 999), 1000
     )
-    partitions = [_fixed_cells(evidence), *([] if evidence.shared else [_by_rank(output.centre)])]
+    partitions = [*output.partitions, *([] if evidence.shared else [_by_rank(output.centre)])]
     return max(
         _distance(evidence, scores, drawn, codes, output.is_random).estimate for codes in partitions
     )
@@ -219,4 +221,4 @@ def calibration_check(output: Output) -> Check:
     np.add.at(tally, (evidence.owners, bins), 1)
     totals = np.cumsum(evidence.subsets @ tally, axis=1)
     gaps = totals[:, :-1] / totals[:, -1:] - _LEVELS
-    return size_check(gaps[:, np.abs(gaps[0]).argmax()], evidence.n_trajectories, CALIBRATION_LIMIT)
+    return largest_check(gaps, evidence.n_trajectories, CALIBRATION_LIMIT)

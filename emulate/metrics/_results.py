@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 DEFAULT_RELATIVE_ERROR = 0.01  # a tenth of a deviation
 _WEAK_FLOOR = 0.45  # a raw marginal error then says little, as that of a wrong model is 0.5
 _NEAR = 0.25  # of the limit: an estimate farther off is undecided only for its wide interval
+# Data that would just decide if the estimate held does so half the time, since the next estimate
+# scatters too. For four times in five it takes ((1.28 + 0.84) / 1.28)^2 times as much.
+_MARGIN = 2.7
 _NAMED_OUTPUTS = 4  # in the verdict; the table has them all
 _WORDS = {PASSED: "Passed", FAILED: "Failed", UNDECIDED: "Too little data to tell"}
 _SEEN = (
@@ -120,7 +123,7 @@ class Validation:
         if self.outcome != UNDECIDED or self.source == "training":
             return None
         factor = max((check.more_data for check in self._deciding_checks()), default=1)
-        return _rounded_up(max(self.n_trajectories * factor, LEAST_TO_PASS))
+        return _rounded_up(_MARGIN * max(self.n_trajectories * factor, LEAST_TO_PASS))
 
     def _deciding_checks(self) -> list[Check]:
         return [
@@ -139,10 +142,11 @@ class Validation:
         if self.passed:
             worst = max(self.outputs, key=lambda output: output.marginal.high)
             return (
-                "Passed: the distribution at a point is off by about "
-                f"{worst.marginal.estimate:.2f} deviations, and by at most "
-                f"{worst.marginal.high:.2f}; the limit is {worst.marginal.limit}. A model that "
-                f"ignores the inputs is off by {worst.baseline:.2f}."
+                "Passed: the distribution at a point is off by no more than about "
+                f"{worst.marginal.high:.2f} standard deviations, and the limit is "
+                f"{worst.marginal.limit}. Of that, {worst.marginal.estimate:.2f} shows above the "
+                f"noise of the runs. A model that ignores the inputs is off by "
+                f"{worst.baseline:.2f}."
             )
         blamed = [o for o in self.outputs if o.outcome == self.outcome and o.reasons]
         prefix = "for {!r}, " if len(self.outputs) > 1 else ""
@@ -197,7 +201,9 @@ class Validation:
             f"{name} {value:.3g} ({floor:.3g})"
             for name, (value, floor) in self.to_frame().iterrows()
         ]
-        return _describe(self, "{:.2f}", f"Raw scores (of a perfect model): {', '.join(raw)}")
+        return _describe(
+            self, "{:.2f}", f"Raw scores (a perfect model's in brackets): {', '.join(raw)}"
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -249,7 +255,8 @@ class FitErrors:
         """How many points in all would decide, if these do not; infinite if none would."""
         if self.outcome != UNDECIDED or self.source == "training" or not self.outputs:
             return None
-        return _rounded_up(self.n_points * max(check.more_data for check in self.outputs.values()))
+        factor = max(check.more_data for check in self.outputs.values())
+        return _rounded_up(_MARGIN * self.n_points * factor)
 
     @property
     def verdict(self) -> str:
@@ -299,4 +306,5 @@ def _describe(result: Validation | FitErrors, number: str, raw: str) -> str:
         lines += [line.rstrip() for line in table.splitlines()]
         lines += [f"  {name}: {MEANINGS[name]}" for name in frame.index.unique("check")]
         lines.append("  low, high: the 80% interval of the estimate")
+        lines.append("  ignoring inputs: the error of a model that is the same at every point")
     return "\n".join([*lines, textwrap.fill(raw, 100), textwrap.fill(result.verdict, 100)])

@@ -10,6 +10,7 @@ from emulate.adapters import HeldOut
 from emulate.core import (
     FOLDS,
     Array,
+    Runs,
     StochasticSurrogate,
     Surrogate,
     by_position,
@@ -17,6 +18,7 @@ from emulate.core import (
     warn,
 )
 from emulate.exceptions import TrainingRunsWarning
+from emulate.metrics._evidence import by_name
 
 _SOME, _MOST = 0.1, 0.5  # shares of training runs at which to warn, and to withhold a pass
 # Values are the same within the six digits that tables often keep, and a share of their spread.
@@ -91,9 +93,11 @@ def folds(runs: HeldOut) -> Iterator[tuple[Surrogate, Array]]:
 
     Runs without groups are left out point by point, so that no copy of a run stays behind.
     """
-    codes = runs.codes
-    if codes is None:
-        codes = np.unique(runs.X, axis=0, return_inverse=True)[1].ravel()
+    points = runs.X[:, by_name(runs.model)]
+    if runs.codes is None:
+        codes = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+    else:  # numbered by their values, so that the order of rows and columns plays no part
+        codes = Runs.sort(points, runs.y, runs.codes)[1][runs.codes]
     count = codes.max() + 1
     if count < FOLDS:
         raise ValueError(

@@ -24,7 +24,7 @@ from emulate.core import (
     recorded_warnings,
 )
 from emulate.inputs import arranged
-from emulate.metrics._evidence import Evidence
+from emulate.metrics._evidence import Evidence, by_name
 from emulate.metrics._fit_errors import fit_errors
 from emulate.metrics._held_out import FLOOR_REPLICATES, held_out_errors, simulate
 from emulate.metrics._results import FitErrors, Validation
@@ -146,7 +146,7 @@ def _against_trajectories(
         draws = trajectories_of(model, X, _LEAST_TRAJECTORIES, rng).reshape(
             len(X), truth.shape[1], -1
         )
-    evidence = Evidence.of_trajectories(X, truth, draws, model.joint_draws)
+    evidence = Evidence.of_trajectories(X[:, by_name(model)], truth, draws, model.joint_draws)
     outputs = list(range(truth.shape[1]))
     return _result(model, evidence, outputs, scores, len(X), threshold, "simulator")
 
@@ -179,18 +179,18 @@ def _against_runs(
             "validate on some of the trajectories."
         )
     n_samples = max(_LEAST_DRAWS, min(n_samples, _MAX_DRAWS // y.size))
-    pieces, draws = [], []
+    pieces, draws, order = [], [], by_name(model)
     for fitted, rows in parts:
         codes = np.unique(held_out.trajectories[rows], return_inverse=True)[1]
-        piece = Runs.sort(X[rows], y[rows], codes)[0]
+        piece = Runs.sort(X[rows][:, order], y[rows], codes)[0]
         if y.size > _MAX_HELD_OUT_RUNS:  # as many of each fold's trajectories as fit
             piece = piece.take(
                 rng.permutation(len(piece))[: 1 + len(piece) * _MAX_HELD_OUT_RUNS // y.size]
             )
         pieces.append(piece)
-        count = n_samples + FLOOR_REPLICATES
+        count, asked = n_samples + FLOOR_REPLICATES, replace(piece, X=piece.X[:, order.argsort()])
         draws.append(
-            simulate(cast(StochasticSurrogate, fitted), piece, held_out.outputs, count, rng)
+            simulate(cast(StochasticSurrogate, fitted), asked, held_out.outputs, count, rng)
         )
     runs, versions = Runs.joined(pieces), np.concatenate(draws) if len(draws) > 1 else draws[0]
     scores, n_points = held_out_errors(runs, versions), len(np.unique(runs.X, axis=0))

@@ -12,6 +12,7 @@ from emulate.metrics._marginals import Output, baseline_error, calibration_check
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 LEAST_TO_PASS = 20  # trajectories: the scatter of fewer is too poorly known for an interval
 _LEAST_TO_FAIL = 5
+_GROSS = 2.0  # times the limit: on too few trajectories to pass, an interval must lie above this
 _FEW_IMPOSSIBLE = 0.02  # of the draws: they hardly move a 5% quantile
 _LONG_TAIL = 0.04  # the same where no bound shows: a fitted tail is often a little too long
 _INFLATING = 0.4  # of the variance: draws that carry this much count however few they are
@@ -94,6 +95,8 @@ def _judge(output: Output, others: list[Output], name: str) -> OutputVerdict:
     reasons = []
     count = output.evidence.n_trajectories
     checks = [check for check in (marginal, covariance, calibration, impossible) if check]
+    if count < LEAST_TO_PASS:
+        checks = [check for check in checks if check.low > _GROSS * check.limit]
     failed = count >= _LEAST_TO_FAIL and any(check.failed for check in checks)
     if (marginal.estimate if failed else marginal.high) > marginal.limit:
         reasons.append(

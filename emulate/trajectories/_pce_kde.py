@@ -67,9 +67,9 @@ class PCEKDE(Estimator, StochasticSurrogate):
             -1, *y.shape[1:], len(runs)
         )
         self.expansion_ = Expansion(fits.basis, coefficients)
-        codes = encode_groups(groups, len(X))[0]
+        codes, labels = encode_groups(groups, len(X))
         self._runs, self.group_name_ = (
-            kept_runs(X, y, codes),
+            kept_runs(X, y, labels[codes]),
             next(iter(column_names(groups) or ()), None),
         )
 

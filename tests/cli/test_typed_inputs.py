@@ -121,3 +121,36 @@ def test_errors_name_their_cause(run, line, cause):
     with zipfile.ZipFile("one.zip", "w") as archive:
         archive.write("one.csv")
     assert cause in run(line, 2)
+
+
+def seeded_runs(path, count, seed):
+    """Write runs in which steel gives the load, and wood 20 more."""
+    rng, seeds = np.random.default_rng(seed), np.arange(count).repeat(4)
+    runs = pd.DataFrame({"seed": seeds, "load": 1 + rng.random(len(seeds))})
+    runs["material"] = np.where(seeds % 2, "wood", "steel")
+    runs["y"] = runs["load"] + 20 * (seeds % 2) + rng.normal(0, 0.1, count)[seeds]
+    runs["z"] = 100 * runs["load"] + rng.normal(0, 1, count)[seeds]
+    runs.to_csv(path, index=False)
+
+
+FIT = "fit runs.csv --trajectory seed --latent gaussian --max-degree 2 -o model.npz --target y z"
+
+
+def test_a_column_of_text_is_an_input_of_an_emulator(run):
+    seeded_runs("runs.csv", 30, 0)
+    Path("new.csv").write_text("load,material\n1.5,steel\n1.5,wood\n")
+    run(FIT)
+    means = table(run("predict model.npz new.csv"))["y_mean"]
+    np.testing.assert_allclose(means, [1.5, 21.5], atol=0.08)  # three errors of a mean of 15
+
+
+def test_validation_takes_outputs_by_name_and_strict_wants_a_pass(run):
+    for path, count, seed in (("runs.csv", 400, 0), ("many.csv", 400, 1), ("few.csv", 8, 2)):
+        seeded_runs(path, count, seed)
+    run(FIT)
+    both = run("validate model.npz many.csv --strict")
+    assert "Passed" in both
+    assert run("validate model.npz many.csv --target z y") == both
+    assert "Passed" in run("validate model.npz many.csv --target z")
+    assert "Too little data to tell" in run("validate model.npz few.csv")
+    run("validate model.npz few.csv --strict", 1)

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.ensemble import ExtraTreesRegressor
 
 from emulate import Inputs, SparsePCE, TrajectoryEmulator, run_design
+from emulate.core import recorded_warnings
 from emulate.exceptions import TrainingRunsWarning
 from emulate.metrics import Check, validate
+from emulate.metrics._forest import forest_means
+from emulate.trajectories import PCEKDE
 from simulators import StochasticSimulator
 
 quietly = pytest.mark.filterwarnings("ignore::emulate.exceptions.EmulateWarning")
@@ -89,9 +93,60 @@ def test_little_data_leaves_a_right_model_undecided(count):
 
 
 def test_the_data_that_is_asked_for_decides():
-    needed = judged(Lines(), *runs(15)).n_needed
-    # The figure is that at which half of all campaigns decide, so a user adds a margin.
-    assert judged(Lines(), *runs(2 * int(needed), 2)).passed
+    needed = [judged(Lines(), *runs(15, seed)).n_needed for seed in range(10)]
+    passed = [judged(Lines(), *runs(int(n), 10 + seed)).passed for seed, n in enumerate(needed)]
+    assert sum(passed) >= 8  # the figure aims at four campaigns in five
+
+
+def test_few_trajectories_fail_only_a_gross_error():
+    assert all(judged(Lines(), *runs(8, seed)).outcome == "undecided" for seed in range(20))
+    assert judged(Lines(shift=3), *runs(8)).outcome == "failed"
+
+
+def test_the_worst_of_many_gaps_is_not_taken_for_miscalibration():
+    checks = [judged(Lines(), *runs(20, seed)).outputs[0].calibration for seed in range(20)]
+    assert np.mean([check.low > 0 for check in checks]) <= 0.2  # one in ten, and chance
+
+
+def test_a_model_that_ignores_the_inputs_scores_the_baseline():
+    cube = Inputs([stats.uniform(-1, 2)] * 6)
+
+    def simulator(X, seed):
+        return 3 * X[:, 5] + np.random.default_rng(seed).normal()
+
+    model = TrajectoryEmulator(cube, latent="gaussian", max_degree=0)
+    with recorded_warnings(silent=True):
+        model.fit(*run_design(simulator, cube, 100, 4))
+    output = judged(model, *run_design(simulator, cube, 100, 4, random_state=1)).outputs[0]
+    assert output.baseline == pytest.approx(output.marginal.estimate, rel=0.2)
+
+
+def test_the_forest_finds_a_misfit_as_well_as_scikit_learns():
+    rng = np.random.default_rng(0)
+    X, new = rng.random((2, 600, 5))
+    truth, expected = (np.sin(6 * Z[:, 0]) * Z[:, 1] for Z in (X, new))
+    y = truth + 0.3 * rng.standard_normal(600)
+    peer = ExtraTreesRegressor(30, min_samples_leaf=5, random_state=0).fit(X, y).predict(new)
+    assert np.std(forest_means(X, y, new) - expected) < 1.2 * np.std(peer - expected)
+
+
+@quietly
+def test_cross_validation_does_not_depend_on_the_order_of_columns():
+    square = Inputs({"a": stats.uniform(), "b": stats.uniform()})
+    X, y, groups = run_design(lambda X, seed: Lines()(X[:, :1], seed) + X[:, 1], square, 20, 6)
+    X, model = pd.DataFrame(X, columns=["a", "b"]), PCEKDE(square, max_degree=1)
+    first, second = (judged(model.fit(X[order], y, groups)) for order in (["a", "b"], ["b", "a"]))
+    pd.testing.assert_frame_equal(first.checks_frame(), second.checks_frame())
+
+
+def test_a_kernel_estimate_knows_its_seeds():
+    X, y, groups = runs(20, 0)
+    model = PCEKDE(LINE, max_degree=1)
+    with recorded_warnings(silent=True):
+        model.fit(X, y, groups)
+    np.testing.assert_array_equal(model.training_runs()[2], groups)
+    with pytest.warns(TrainingRunsWarning, match="100% of these seeds"):
+        judged(model, -X, y, groups)
 
 
 @pytest.mark.parametrize(
@@ -129,6 +184,14 @@ def test_draws_that_the_simulator_never_gives_are_a_reason():
     points = np.linspace(-1, 1, 1001)
     share = stats.norm.cdf(1, 4 + 3 * points).mean()
     assert result.outputs[0].impossible.estimate == pytest.approx(share, abs=0.01)
+
+
+def test_negative_amounts_are_called_that():
+    result = judged(Lines(shift=2), *runs(200, 1, Lines(shift=2, least=0.0)))
+    share = stats.norm.cdf(0, 2 + 3 * np.linspace(-1, 1, 1001)).mean()
+    assert result.outputs[0].impossible.estimate == pytest.approx(share, abs=0.02)
+    assert result.outcome == "failed"
+    assert "of the draws are negative, which no run is" in result.verdict
 
 
 @quietly

@@ -1,0 +1,76 @@
+"""A small forest of extremely randomised trees.
+
+scikit-learn's spends most of its time setting up each tree, at the sizes that validation has.
+"""
+
+import numpy as np
+
+from emulate.core import Array, compiled
+
+_TREES, _LEAST_IN_LEAF = 30, 5
+
+
+@compiled
+def _partition(rows: Array, values: Array, cut: float) -> int:
+    """Move the rows with values up to ``cut`` to the front, and count them."""
+    count = 0
+    for i in range(len(rows)):
+        row = rows[i]
+        rows[i], rows[count] = rows[count], row
+        count += values[row] <= cut
+    return count
+
+
+@compiled
+def _best_cut(columns: Array, y: Array, rows: Array, shares: Array) -> tuple[int, float]:
+    """Cut each column at a share of its range; return the best column, or -1, and its cut."""
+    best, best_cut, best_gain, total = -1, 0.0, -1.0, 0.0
+    for row in rows:
+        total += y[row]
+    for j in range(len(columns)):
+        values, low, high = columns[j], np.inf, -np.inf
+        for row in rows:
+            low, high = min(low, values[row]), max(high, values[row])
+        cut, count, part = low + shares[j] * (high - low), 0, 0.0
+        for row in rows:
+            below = values[row] <= cut
+            count += below
+            part += below * y[row]
+        if _LEAST_IN_LEAF <= count <= len(rows) - _LEAST_IN_LEAF:
+            gain = part**2 / count + (total - part) ** 2 / (len(rows) - count)
+            if gain > best_gain:
+                best, best_cut, best_gain = j, cut, gain
+    return best, best_cut
+
+
+@compiled
+def _tree_means(columns: Array, y: Array, new: Array, shares: Array) -> Array:
+    """Grow one tree, with a row of ``shares`` for each node, and pass the new points down it."""
+    own, asked, means = np.arange(len(y)), np.arange(new.shape[1]), np.empty(new.shape[1])
+    nodes, node = [(0, len(own), 0, len(asked))], 0
+    while nodes:
+        start, stop, first, last = nodes.pop()
+        j, cut = -1, 0.0
+        if stop - start >= 2 * _LEAST_IN_LEAF and last > first:
+            j, cut = _best_cut(columns, y, own[start:stop], shares[node])
+            node += 1
+        if j < 0:
+            mean = 0.0
+            for i in range(start, stop):
+                mean += y[own[i]] / (stop - start)
+            for i in range(first, last):
+                means[asked[i]] = mean
+        else:
+            middle = start + _partition(own[start:stop], columns[j], cut)
+            between = first + _partition(asked[first:last], new[j], cut)
+            nodes.append((start, middle, first, between))
+            nodes.append((middle, stop, between, last))
+    return means
+
+
+def forest_means(X: Array, y: Array, new: Array) -> Array:
+    """Return the mean of ``y`` near each of the ``new`` points, as learnt at ``X``."""
+    rng, shape = np.random.default_rng(0), (len(y) // _LEAST_IN_LEAF + 1, X.shape[1])
+    arrays = [np.ascontiguousarray(values, dtype=float) for values in (X.T, y, new.T)]
+    columns, y, asked = arrays
+    return np.mean([_tree_means(columns, y, asked, rng.random(shape)) for _ in range(_TREES)], 0)
