@@ -83,11 +83,25 @@ def test_sample_holds_little_memory(run):
 
 
 def test_validate_sets_the_exit_status(run):
-    result = json.loads(run("validate model.npz more.csv --json"))
+    # On 80 trajectories the interval ends at about the limit, and the verdict could go either way.
+    simulate(
+        [
+            "stochastic-borehole",
+            "--trajectories",
+            "300",
+            "--points",
+            "5",
+            "--seed",
+            "2",
+            "-o",
+            "many.csv",
+        ]
+    )
+    result = json.loads(run("validate model.npz many.csv --json"))
     assert result["passed"]
-    assert result["n_trajectories"] == 80
+    assert result["n_trajectories"] == 300
     assert "Failed" in run(
-        f"validate model.npz more.csv --threshold {result['marginal_error'] / 2}", 1
+        f"validate model.npz many.csv --threshold {result['marginal_error'] / 2}", 1
     )
     wrong = pd.read_csv("more.csv").eval("flow = 1.3 * flow")
     wrong.to_csv("wrong.csv", index=False)
