@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks._tools import table, timed
-from emulate import SparsePCE, StochasticGalerkin
+from emulate import BayesianPCE, SparsePCE, StochasticGalerkin
 from emulate.exceptions import PoorFitWarning
 from emulate.sampling import monte_carlo, quasi_monte_carlo
 from simulators import Elliptic
@@ -19,9 +19,9 @@ def galerkin(simulator, step, **settings):
     return model.mean_, model.variance_
 
 
-def regression(simulator, step):
+def regression(kind, simulator, step):
     X = simulator.inputs.sample(32 << step, 0, "sobol")
-    model = SparsePCE(simulator.inputs).fit(X, simulator(X))
+    model = kind(simulator.inputs).fit(X, simulator(X))
     return model.mean_, model.variance_
 
 
@@ -32,7 +32,8 @@ def sampling(estimator, simulator, step):
 
 METHODS = {
     "`StochasticGalerkin`": galerkin,
-    "`SparsePCE`": regression,
+    "`SparsePCE`": partial(regression, SparsePCE),
+    "`BayesianPCE`": partial(regression, BayesianPCE),
     "QMC": partial(sampling, partial(quasi_monte_carlo, tent=True)),
     "MC": partial(sampling, monte_carlo),
 }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emulate.adapters import as_surrogate
-    from emulate.chaos import Expansion, SparsePCE
+    from emulate.chaos import BayesianPCE, Expansion, SparsePCE
     from emulate.core import StochasticSurrogate, Surrogate
     from emulate.galerkin import StochasticGalerkin
     from emulate.inputs import Categorical, Inputs
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BayesianPCE",
     "Categorical",
     "Expansion",
     "Inputs",
@@ -34,6 +35,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "BayesianPCE": "chaos",
     "Categorical": "inputs",
     "Expansion": "chaos",
     "Inputs": "inputs",

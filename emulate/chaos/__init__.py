@@ -28,6 +28,16 @@ from emulate.chaos._space import Space, to_factors
 from emulate.chaos._sparse_pce import SparsePCE
 from emulate.chaos._stored import CHAOS_KINDS, check_expansion, estimator_kind
 from emulate.chaos._surrogate import ExpansionSurrogate
+from emulate.chaos.bayesian import BayesianPCE, SobolIntervals
 from emulate.core import SobolIndices
 
-__all__ = ["Basis", "Expansion", "Family", "SobolIndices", "SparsePCE", "index_set"]
+__all__ = [
+    "Basis",
+    "BayesianPCE",
+    "Expansion",
+    "Family",
+    "SobolIndices",
+    "SobolIntervals",
+    "SparsePCE",
+    "index_set",
+]

@@ -74,6 +74,11 @@ def _spectrum(degrees: Array, energies: Array) -> Array:
     return spectrum
 
 
+def beyond_top_degree(degrees: Array, energies: Array) -> float:
+    """Return the variance that decay puts past the highest of the terms' degrees in one input."""
+    return float(_spectrum(degrees, energies)[-2:].sum())
+
+
 @compiled
 def _neighbours(
     indices: Array, energies: Array, caps: Array, keys: Array

@@ -58,7 +58,7 @@ class Components:
     """The outputs as ``centres + spreads * (columns @ loadings)``.
 
     Each output is scaled to variance 1 first, so that a small one counts as much as a large one.
-    Without ``loadings``, the columns are the outputs themselves.
+    Without ``loadings``, each column is one output.
     """
 
     columns: Array
@@ -86,6 +86,21 @@ class Components:
         axes, sizes = axes[order], sizes[order]
         axes *= np.sign(axes @ np.sqrt(np.arange(n_outputs) + np.pi))[:, None]
         return cls(scaled @ axes.T / sizes, axes * sizes[:, None], centres, spreads)
+
+    def standardized(self, weights: Array | None) -> "Components":
+        """Return these with columns of mean 0 and variance 1, as principal components have."""
+        if self.loadings is not None:
+            return self
+        columns, centres, spreads = standardized(self.columns, weights)
+        return Components(columns, None, centres, spreads)
+
+    def in_units(self, n_fits: int) -> Array:
+        """Return what a unit of each fitted column adds to each output, or else to its own."""
+        return (
+            np.asarray(self.spreads)
+            if self.loadings is None
+            else self.loadings[:n_fits] * self.spreads
+        )
 
     @property
     def leading(self) -> Array:
@@ -115,9 +130,9 @@ class Components:
         coefficients = np.zeros((len(indices), len(fits)))
         for column, (fit, rows) in enumerate(zip(fits, places, strict=True)):
             coefficients[rows, column] = fit.coefficients
-        if self.loadings is not None:
-            coefficients = coefficients @ (self.loadings[: len(fits)] * self.spreads)
-            coefficients[0] += self.centres
+        units = self.in_units(len(fits))
+        coefficients = coefficients * units if self.loadings is None else coefficients @ units
+        coefficients[0] += self.centres
         return indices, coefficients
 
     def left_out(self, n_fits: int) -> Array:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from emulate.chaos._blind_spots import BlindSpots
 from emulate.chaos._design import Design
 from emulate.chaos._range import admit
 from emulate.chaos._space import N_PROBES, Space
@@ -97,16 +96,15 @@ def _mismatch(law: Marginal, values: Array, n_levels: int, quantiles: Array) -> 
     return None
 
 
-def warn_if_blind(spots: BlindSpots, error: float, least: float = 0.0) -> None:
+def warn_if_blind(inputs: Inputs, guessed: Array, error: float, least: float = 0.0) -> None:
     """Warn if over ``least`` of the variance, and a good part of ``error``, is only a guess."""
-    if spots.guessed.sum() <= max(least, _NEGLIGIBLE_GUESS, error / 3):
+    if guessed.sum() <= max(least, _NEGLIGIBLE_GUESS, error / 3):
         return
-    names = spots.reach.space.inputs.names
-    at_fault = [names[j] for j in np.flatnonzero(spots.guessed >= 0.1 * spots.guessed.max())]
+    at_fault = [inputs.names[j] for j in np.flatnonzero(guessed >= 0.1 * guessed.max())]
     warn(
         f"The runs cannot show what happens between them in {', '.join(map(repr, at_fault[:8]))}: "
         "the fit uses up all the levels or combinations that were run. Its error there is a guess, "
-        f"{spots.guessed.sum():.2g} of the variance. Add runs at other values or, if an input "
+        f"{guessed.sum():.2g} of the variance. Add runs at other values or, if an input "
         "takes no others, give it a discrete law.",
         DesignWarning,
     )

@@ -125,7 +125,8 @@ class Expansion:
         """Return the expansion as a chaospy polynomial in the inputs q0, q1, ...
 
         With ``standardized`` its variables are ``basis.standardize(X)`` instead. That form
-        exists for every expansion and keeps more digits.
+        exists for every expansion of polynomials and keeps more digits. Without it, an expansion in
+        warped inputs, as `BayesianPCE` may give, is replaced by the nearest sparse polynomial.
         """
         return to_chaospy(self.basis, self.coefficients, standardized)
 

@@ -6,10 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from emulate.chaos._basis import Basis
+from emulate.chaos._basis import Basis, basis_of
+from emulate.chaos._components import Components
+from emulate.chaos._design import Design
+from emulate.chaos._lars import EXACT
 from emulate.chaos._polynomials import Polynomials
+from emulate.chaos._search import DegreeSearch
+from emulate.chaos._space import Space
+from emulate.chaos._warped import Warped
 from emulate.core import Array, late_import, warn
 from emulate.exceptions import PrecisionWarning
+
+_REFIT_POINTS = (
+    1024  # fix a few hundred terms; monomials could not hold more digits than those give
+)
 
 
 def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Array:
@@ -24,9 +34,28 @@ def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Ar
     return rows
 
 
+def _in_plain_polynomials(basis: Basis, coefficients: Array) -> tuple[Basis, Array]:
+    """Return the sparse expansion in the laws' own polynomials that is nearest to a warped one."""
+    space, X = Space.build(basis.inputs, None), basis.inputs.sample(_REFIT_POINTS, 0, "sobol")
+    values = basis.space.combine(
+        basis.space.locate(X), basis.factors, coefficients.reshape(len(basis), -1)
+    )
+    components = Components.of(values)
+    fit = DegreeSearch(estimate_error=False).fitter(space, Design.of(space, space.locate(X)))
+    fits = components.complete([fit(column, EXACT) for column in components.leading.T], fit)
+    indices, weights = components.expansion(fits)
+    return basis_of(space, indices), weights.reshape(len(indices), *coefficients.shape[1:])
+
+
 def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
     """Return the polynomial, in the inputs or in the standardised variables."""
-    families = [family for family in basis.space.families if isinstance(family, Polynomials)]
+    X = basis.inputs.sample(16, random_state=0, design="lhs")
+    variables = basis.standardize(X) if standardized else X
+    exact = np.tensordot(basis(X), coefficients, 1)
+    if not standardized and any(isinstance(family, Warped) for family in basis.space.families):
+        basis, coefficients = _in_plain_polynomials(basis, coefficients)
+    inner = [f.polynomials if isinstance(f, Warped) else f for f in basis.space.families]
+    families = [family for family in inner if isinstance(family, Polynomials)]
     if len(families) < len(basis.inputs):
         raise ValueError("This expansion's basis is not made of polynomials; evaluate it directly.")
     used = list(zip(families, basis.space.degrees, strict=True))
@@ -45,14 +74,13 @@ def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
             monomials[powers] += weight * coefficient
     exponents, weights = np.array(list(monomials)), np.array(list(monomials.values()))
 
-    X = basis.inputs.sample(16, random_state=0, design="lhs")
-    variables = basis.standardize(X) if standardized else X
-    exact = np.tensordot(basis(X), coefficients, 1)
     rewritten = np.tensordot(np.prod(variables[:, None] ** exponents, axis=2), weights, 1)
-    if not np.abs(rewritten - exact).max() <= 1e-8 * np.abs(exact).max():
+    gap = np.abs(rewritten - exact).max() / (np.abs(exact).max() or 1.0)
+    if not gap <= 1e-8:
         warn(
-            "The monomial form is off by more than 1e-8 of the values, through cancellation; "
-            "evaluate the Expansion itself, or try standardized=True.",
+            f"The monomial form is off by {gap:.1g} of the values, through cancellation or because "
+            "the expansion is no polynomial in the inputs; evaluate the Expansion itself, or "
+            "try standardized=True.",
             PrecisionWarning,
         )
     names = tuple(f"q{j}" for j in range(len(families)))

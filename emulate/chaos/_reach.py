@@ -25,7 +25,7 @@ class Reach:
     Attributes
     ----------
     indices : (n_terms, n_inputs), the fitted terms and some that were left out
-    matrix : (n_terms, n_terms), in deviations of the output
+    matrix : (n_terms, any number), in deviations of the output
     usual : the mean square error that the fit reports
     """
 

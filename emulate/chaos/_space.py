@@ -80,6 +80,11 @@ class Space:
         """Return the space with each family cut at its entry of ``degrees``."""
         return Space(self.inputs, self.families, tuple(map(min, degrees, self.degrees)))
 
+    def with_family(self, j: int, family: Family, degree: int) -> "Space":
+        """Return the space with other functions for input j."""
+        families = (*self.families[:j], family, *self.families[j + 1 :])
+        return Space(self.inputs, families, (*self.degrees[:j], degree, *self.degrees[j + 1 :]))
+
     @cached_property
     def unordered(self) -> Array:
         """Which inputs have functions that all count as of degree 1."""

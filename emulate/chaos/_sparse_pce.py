@@ -22,7 +22,7 @@ from emulate.core import (
     warn,
 )
 from emulate.exceptions import SizeLimitWarning
-from emulate.inputs import InputsLike
+from emulate.inputs import Inputs, InputsLike
 
 
 class SparsePCE(ExpansionRegressor):
@@ -117,11 +117,11 @@ class SparsePCE(ExpansionRegressor):
         indices, coefficients = components.expansion(fits)
         main, shape = components.main(fits), data.y.shape[1:]
         telling = list(dict.fromkeys(main))
-        basis = basis_of(space, indices, reaches(telling))
+        basis = basis_of(space, indices, _reaches(telling))
         self.degree_ = np.reshape([fit.degree for fit in main], shape)[()]
         self.q_norm_ = np.reshape([fit.q_norm for fit in main], shape)[()]
         self._adopt(data, basis, coefficients, components.errors(fits), len(design))
-        warn_if_guessed(telling)
+        _warn_if_guessed(data.inputs, telling)
         if any(fit.capped and fit.error > 0.01 for fit in telling):
             warn(
                 "Candidate sets past the size limit were left out while the fit was still "
@@ -132,7 +132,7 @@ class SparsePCE(ExpansionRegressor):
         return self
 
 
-def reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:
+def _reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:
     """Return the reach of the outputs that fail first: the least exact, the highest in degree."""
     judged = [fit for fit in fits if fit.spots is not None]
     keys = (lambda fit: fit.error, lambda fit: fit.indices.sum(axis=1).max())
@@ -140,8 +140,8 @@ def reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:
     return tuple(replace(fit.spots.reach, usual=fit.error) for fit in chosen if fit.spots)
 
 
-def warn_if_guessed(fits: list[SparseFit]) -> None:
+def _warn_if_guessed(inputs: Inputs, fits: list[SparseFit]) -> None:
     """Warn for the fit whose error between the runs rests most on a guess."""
-    judged = [(fit.spots, fit.error) for fit in fits if fit.spots is not None]
+    judged = [(fit.spots.guessed, fit.error) for fit in fits if fit.spots is not None]
     if judged:
-        warn_if_blind(*max(judged, key=lambda pair: pair[0].guessed.sum()))
+        warn_if_blind(inputs, *max(judged, key=lambda pair: pair[0].sum()))

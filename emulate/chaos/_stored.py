@@ -7,12 +7,14 @@ import numpy as np
 
 from emulate.chaos._basis import Basis, basis_of
 from emulate.chaos._contrasts import Contrasts
-from emulate.chaos._expansion import Expansion
+from emulate.chaos._expansion import Expansion, coefficient_columns
 from emulate.chaos._family import Family
 from emulate.chaos._polynomials import MAX_DEGREE, Polynomials
 from emulate.chaos._reach import Reach
 from emulate.chaos._space import Space
 from emulate.chaos._sparse_pce import SparsePCE
+from emulate.chaos._warped import Warp, Warped
+from emulate.chaos.bayesian import BayesianPCE, Posterior, Spread
 from emulate.core import Array, Kind, attributes, floats, require
 from emulate.inputs import Inputs
 
@@ -82,6 +84,42 @@ def _contrasts(weights: Array) -> Contrasts:
     return Contrasts(weights)
 
 
+def _warp(scale: Polynomials, ends: tuple[float, ...], skew: float, waviness: float) -> Warp:
+    require(isinstance(scale, Polynomials) and 0 <= waviness <= 1 and np.isfinite(skew), "warp")
+    require(not ends or (len(ends) == 2 and ends[0] < ends[1]), "warp")
+    return Warp(scale, tuple(map(float, ends)), float(skew), float(waviness))
+
+
+def _warped(warp: Warp, polynomials: Polynomials) -> Warped:
+    require(isinstance(warp, Warp) and isinstance(polynomials, Polynomials), "family")
+    return Warped(warp, polynomials)
+
+
+def _spread(deviations: Array, root: Array, tail: float, coherence: float) -> Spread:
+    size, (rows, columns) = (
+        len(floats(deviations, "spread", None)),
+        floats(root, "spread", None, None).shape,
+    )
+    require(
+        tail >= 0 and coherence >= 1 and (rows == columns == size or rows == columns + size),
+        "spread",
+    )
+    return Spread(deviations, root, float(tail), float(coherence))
+
+
+def _check_posterior(model: BayesianPCE) -> None:
+    check_expansion(model)
+    posterior, (n_terms, n_outputs) = model._posterior, coefficient_columns(model.expansion_).shape
+    require(isinstance(posterior, Posterior), "posterior")
+    n_fits, own = len(posterior.spreads), np.ndim(posterior.loadings) == 1
+    floats(posterior.loadings, "posterior", n_fits, *[n_outputs] * (not own))
+    require(n_fits == n_outputs or not own, "posterior")
+    floats(posterior.rest, "posterior", n_outputs)
+    for spread, rows in zip(posterior.spreads, posterior.rows, strict=True):
+        require(isinstance(spread, Spread) and rows.shape == spread.deviations.shape, "posterior")
+        require(rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < n_terms, "posterior")
+
+
 def _space(inputs: Inputs, families: tuple[Family, ...], indices: Array) -> Space:
     require(isinstance(inputs, Inputs) and len(families) == len(inputs), "basis")
     require(all(isinstance(family, Family) for family in families), "basis")
@@ -109,7 +147,7 @@ def _basis(
 ) -> Basis:
     def reach(own: tuple[Family, ...], terms: Array, matrix: Array, usual: float) -> Reach:
         space = _space(inputs, own, terms).truncated(terms.max(axis=0).tolist())
-        return Reach(space, terms, floats(matrix, "reach", len(terms), len(terms)), float(usual))
+        return Reach(space, terms, floats(matrix, "reach", len(terms), None), float(usual))
 
     return basis_of(_space(inputs, families, indices), indices, tuple(reach(*r) for r in reaches))
 
@@ -128,7 +166,14 @@ CHAOS_KINDS = {
         _polynomials,
     ),
     "Contrasts": Kind(Contrasts, attributes("weights"), _contrasts),
+    "Warp": Kind(Warp, attributes("scale", "ends", "skew", "waviness"), _warp),
+    "Warped": Kind(Warped, attributes("warp", "polynomials"), _warped),
     "Basis": Kind(Basis, _basis_fields, _basis),
     "Expansion": Kind(Expansion, attributes("basis", "coefficients"), _expansion),
     "SparsePCE": estimator_kind(SparsePCE, _PCE, check_expansion),
+    "Spread": Kind(Spread, attributes("deviations", "root", "tail", "coherence"), _spread),
+    "Posterior": Kind(Posterior, attributes("spreads", "rows", "loadings", "rest"), Posterior),
+    "BayesianPCE": estimator_kind(
+        BayesianPCE, _PCE | {"noise_std": "noise_std_", "posterior": "_posterior"}, _check_posterior
+    ),
 }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emulate.chaos import SparsePCE
+from emulate.cli._choosing import deterministic_model
 from emulate.cli._reporting import check_destination, printable
 from emulate.cli._streaming import (
     check_times,
@@ -135,7 +135,7 @@ def fit(options: Namespace) -> None:
         raise ValueError(f"{options.runs} has only one run; a fit needs several.")
     if runs.groups is None:
         _warn_if_stochastic(runs)
-        model: Surrogate = SparsePCE(inputs, options.max_degree).fit(runs.X, runs.y)
+        model: Surrogate = deterministic_model(runs, inputs, options)
     else:
         constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
         if features is None and 0 < len(constant) < runs.X.shape[1]:

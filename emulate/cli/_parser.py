@@ -124,6 +124,12 @@ def build_parser() -> Parser:
     add(
         "--inputs", metavar="TOML", help="the inputs' distributions (default: learnt from the runs)"
     )
+    add(
+        "--expansion",
+        choices=["auto", "sparse", "bayesian"],
+        default="auto",
+        help="for deterministic runs (default: the one with the lesser estimated error)",
+    )
     add("--method", choices=["auto", "pooled", "per_trajectory"], default="auto")
     add(
         "--latent",

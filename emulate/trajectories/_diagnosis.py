@@ -26,7 +26,9 @@ def set_reach(basis: Basis, points: Array, y: Array, residuals: Array, mean: Arr
         basis.space, design, basis.indices, (design.means(values) * design.roots)[:, None]
     )
     at_a_point = np.mean(((y - mean)[:, output] / deviations[output]) ** 2)
-    warn_if_blind(spots, spots.error, _NEGLIGIBLE_GUESS * at_a_point)
+    warn_if_blind(
+        spots.reach.space.inputs, spots.guessed, spots.error, _NEGLIGIBLE_GUESS * at_a_point
+    )
     basis.reaches = (replace(spots.reach, usual=max(spots.error, float(shares[output]))),)
 
 

@@ -169,3 +169,22 @@ def test_every_bundled_simulator_writes_runs(name, capsys):
     runs = table(capsys.readouterr().out)
     assert len(runs) == (6 if "seed" in runs else 3)
     assert np.isfinite(runs.to_numpy()).all()
+
+
+@pytest.mark.parametrize(
+    ("exact", "flags", "kind"),
+    [
+        (False, [], "BayesianPCE"),
+        (True, [], "SparsePCE"),
+        (False, ["--expansion", "sparse"], "SparsePCE"),
+    ],
+)
+def test_the_better_expansion_is_written(exact, flags, kind, tmp_path):
+    runs = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (50, 3)), columns=["a", "b", "c"])
+    y = runs["a"] * runs["b"] if exact else np.sqrt(runs["a"] * runs["b"]) / runs["c"]
+    runs.assign(y=y).to_csv(tmp_path / "runs.csv", index=False)
+    paths = str(tmp_path / "runs.csv"), str(tmp_path / "model.npz")
+    assert main(["fit", paths[0], "--target", "y", "-o", paths[1], *flags]) == 0
+    model = load(paths[1])
+    assert type(model).__name__ == kind
+    assert model.degree_ >= 2 and 0 < model.q_norm_ <= 1 and model.score(runs, y) > 0.999

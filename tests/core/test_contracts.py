@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures, StandardScaler
 
 from emulate import (
+    BayesianPCE,
     Inputs,
     SparsePCE,
     StochasticGalerkin,
@@ -123,6 +124,7 @@ def galerkin():
 
 
 OURS = {
+    "BayesianPCE": lambda: fixed(BayesianPCE(INPUTS)),
     "SparsePCE": lambda: fixed(SparsePCE(INPUTS)),
     "StochasticGalerkin": galerkin,
     "TrajectoryEmulator": lambda: seeded(gaussian()),

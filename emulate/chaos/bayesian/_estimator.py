@@ -1,0 +1,168 @@
+"""The Bayesian polynomial chaos regressor."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from emulate.chaos._basis import basis_of
+from emulate.chaos._components import Components
+from emulate.chaos._coverage import prepare, warn_if_blind
+from emulate.chaos._expansion import coefficient_columns, evaluate_checked
+from emulate.chaos._index_sets import union
+from emulate.chaos._regressor import ExpansionRegressor
+from emulate.chaos._space import Space
+from emulate.chaos.bayesian._evidence import Fit
+from emulate.chaos.bayesian._intervals import SobolIntervals, sobol_intervals
+from emulate.chaos.bayesian._judging import Judged, judged
+from emulate.chaos.bayesian._learning import dense_fits, following, with_sparse_terms
+from emulate.chaos.bayesian._noise import with_unequal_noise
+from emulate.chaos.bayesian._observations import Sites
+from emulate.chaos.bayesian._posterior import Posterior
+from emulate.chaos.bayesian._prior import Prior
+from emulate.core import Array, Data, check_count, check_number, fitting, short
+from emulate.inputs import InputsLike
+
+_DRAWS = 1000  # put the ends of a 95% interval within a twentieth of its width
+_NOTABLE_NOISE = 1e-6  # of the variance, from which the summary names it
+
+
+class BayesianPCE(ExpansionRegressor):
+    """Polynomial chaos of a deterministic model, with thousands of terms under a learnt prior.
+
+    The prior variance of a term decays with its degrees and interactions, at rates that are learnt
+    for each input by the marginal likelihood. That also chooses each input's functions, from
+    polynomials to near cosines, the noise, and whether to take in the terms that least-angle
+    regression finds. It is a Gaussian process that ends in an `Expansion`.
+
+    Parameters
+    ----------
+    inputs : Inputs, or anything that makes one, optional
+        None learns the marginals from ``X``.
+    max_degree : int, optional
+        The highest total degree of a term. None leaves it to the prior.
+
+    Attributes
+    ----------
+    expansion_ : Expansion
+        The posterior mean.
+    mean_, variance_ : float, or ndarray of the shape of one run's output
+    loo_error_ : likewise
+        The estimated mean square error over the variance of ``y``, noise included: that of leaving
+        each distinct point out, or the posterior's own between the runs if that is larger.
+    noise_std_ : likewise
+        The deviation of a run about the surrogate that is put down to noise.
+    degree_, q_norm_ : likewise
+        The highest total degree, and 1: the prior takes the place of a truncation.
+
+    Examples
+    --------
+    >>> from simulators import Ishigami
+    >>> simulator = Ishigami()
+    >>> X = simulator.inputs.sample(60, random_state=0, design="lhs")
+    >>> pce = BayesianPCE(simulator.inputs).fit(X, simulator(X))
+    >>> print(f"{pce.mean_:.3f} {pce.variance_:.2f}", pce.sobol_indices().total.round(3))
+    3.500 13.84 [0.558 0.442 0.244]
+    """
+
+    _posterior: Posterior
+
+    def __init__(self, inputs: InputsLike = None, max_degree: int | None = None) -> None:
+        self.inputs = inputs
+        self.max_degree = max_degree
+
+    @fitting
+    def fit(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to runs ``X`` (n_points, n_inputs) with outputs ``y`` (n_points, ...).
+
+        A run of weight k counts as k runs at its point: its noise has a k-th of the variance.
+        """
+        degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
+        data = self._runs_to_fit(X, y, sample_weight)
+        space, independent, _ = prepare(data.inputs, degree, data.X, data.weights)
+        sites = Sites.of(space, independent, data.weights, degree)
+        components = Components.of(data.columns, data.weights).standardized(data.weights)
+        space, fits = _fit_components(sites, components)
+
+        indices, coefficients = components.expansion(fits)
+        main, shape = components.main(fits), data.y.shape[1:]
+        worst = max(main, key=lambda fit: fit.error)
+        basis = basis_of(space, indices, (worst.reach(space),))
+        self._posterior = Posterior(
+            tuple(fit.spread for fit in fits),
+            tuple(union([fit.indices for fit in fits])[1]),
+            components.in_units(len(fits)),
+            components.left_out(len(fits)) * components.spreads**2,
+        )
+        noise = components.shares([fit.noise for fit in fits])
+        self.noise_std_ = (np.sqrt(noise) * components.spreads).reshape(shape)[()]
+        degrees = [space.orders(fit.indices).sum(axis=1).max() for fit in main]
+        self.degree_, self.q_norm_ = np.reshape(degrees, shape)[()], np.ones(shape)[()]
+        self._adopt(data, basis, coefficients, components.errors(fits), len(sites))
+        blindest = max(main, key=lambda fit: fit.guessed.sum())
+        warn_if_blind(data.inputs, blindest.guessed, blindest.error)
+        return self
+
+    def predict(self, X: Data, return_std: bool = False) -> Any:
+        """Return the surrogate, shape (n_points, ...), and on request its own deviation.
+
+        That is how far the simulator may lie from the surrogate. It leaves out ``noise_std_``.
+        """
+        X = self._points(X)
+        mean, basis = evaluate_checked(self.expansion_, X), self.expansion_.basis
+        if not return_std:
+            return mean
+        variances = self._posterior.variances(basis, basis.space.locate(X))
+        return mean, np.sqrt(variances).reshape(mean.shape)
+
+    def mean_interval(self, level: float = 0.95) -> Array:
+        """Return the ends of an interval that holds the simulator's mean, shape (2, ...)."""
+        mean, z = self.mean_, ndtri((1 + check_number("level", level, 0, 1)) / 2)
+        reach = z * np.sqrt(self._posterior.mean_variances()).reshape(np.shape(mean))
+        return np.array([mean - reach, mean + reach])
+
+    def sobol_intervals(self, level: float = 0.95) -> SobolIntervals:
+        """Return intervals that hold the simulator's first-order and total indices."""
+        expansion, level = self._fitted, check_number("level", level, 0, 1)
+        draws = self._posterior.draws(coefficient_columns(expansion), _DRAWS)
+        return sobol_intervals(expansion, draws, level)
+
+    def summary_lines(self) -> dict[str, str]:
+        lines = super().summary_lines()
+        variances = np.sum(coefficient_columns(self.expansion_)[1:] ** 2, axis=0)
+        if np.any(np.ravel(self.noise_std_) ** 2 > _NOTABLE_NOISE * variances):
+            lines["noise deviation"] = short(self.noise_std_)
+        return lines
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"noise_std": self.noise_std_}
+
+
+def _fit_components(sites: Sites, components: Components) -> tuple[Space, list[Judged]]:
+    """Choose the families on the leading columns, and fit as many further ones as pay."""
+    leading = components.leading.T
+    varying = [column for column in leading if column.any()]
+    n_inputs = len(sites.levels)
+    if not varying:
+        return sites.blank.space, [Judged.constant(n_inputs)] * len(leading)
+    fits, smooth = dense_fits([sites.observe(column) for column in varying])
+    fits = with_sparse_terms(fits, smooth)
+
+    last = fits[-1]
+
+    def finished(fit: Fit, column: Array) -> Judged:
+        scatter, repeats = sites.scatter(column)
+        return judged(with_unequal_noise(fit, scatter, repeats), sites, scatter)
+
+    def further(column: Array, enough: float) -> Judged:
+        nonlocal last
+        if len(last.prior.picked) > 1:  # those terms were picked for another column
+            last = replace(last, prior=Prior.start(n_inputs))
+        last = following(last, sites.observe(column))
+        return finished(last, column)
+
+    done = map(finished, fits, varying)
+    first = [next(done) if column.any() else Judged.constant(n_inputs) for column in leading]
+    return fits[0].observations.space, components.complete(first, further)
