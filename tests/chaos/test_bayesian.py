@@ -151,7 +151,7 @@ def test_intervals_hold_the_mean_and_the_indices():
         model = fit(lambda X: np.exp(X @ slopes), cube(4), 40, seed)
         (low, high), indices = model.mean_interval(), model.sobol_intervals().first_order
         held += [low < first.prod() < high, *((indices[0] <= shares) & (shares <= indices[1]))]
-        assert np.ptp(indices, axis=0).max() < 0.1 and high - low < 0.03
+        assert np.ptp(indices, axis=0).max() < 0.1 and high - low < 0.05 * model.variance_**0.5
     assert np.mean(held) > 0.8
 
 
