@@ -9,10 +9,10 @@ from scipy.stats import qmc
 
 from benchmarks._functions import DESIGNS, FUNCTIONS
 from benchmarks._tools import table
-from emulate import SparsePCE
+from emulate import BayesianPCE, SparsePCE
 from emulate.exceptions import EmulateWarning
 
-ESTIMATORS = (SparsePCE,)
+ESTIMATORS = (SparsePCE, BayesianPCE)
 RUNS_PER_INPUT = (10, 20, 40)
 ENOUGH_RUNS = 20  # per input, for an ordinary fit
 SMOOTH = (

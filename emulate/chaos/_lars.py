@@ -13,7 +13,7 @@ from emulate.core import Array, compiled
 EXACT = 1e-26  # a relative error that is rounding only
 _COLLINEAR = 1e-7  # the least new part of a unit column
 PATH_PATIENCE = 20  # steps; the error is ragged along the path, and often falls again
-LEAST_SLACK = 1e-7  # a point whose leverage is nearer to 1 than this is interpolated
+LEAST_SLACK = 1e-11  # a point whose leverage is nearer to 1 than this is interpolated
 
 
 @compiled
