@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from emulate.inputs import Categorical, Inputs
     from emulate.io import load, save
     from emulate.running import run_design
+    from emulate.stochastic import StochasticEmulator
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "Expansion",
     "Inputs",
     "SparsePCE",
+    "StochasticEmulator",
     "StochasticGalerkin",
     "StochasticSurrogate",
     "Surrogate",
@@ -40,6 +42,7 @@ _HOMES = {
     "Expansion": "chaos",
     "Inputs": "inputs",
     "SparsePCE": "chaos",
+    "StochasticEmulator": "stochastic",
     "StochasticGalerkin": "galerkin",
     "StochasticSurrogate": "core",
     "Surrogate": "core",

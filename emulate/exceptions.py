@@ -75,3 +75,7 @@ class OutlierWarning(EmulateWarning):
 
 class TrainingRunsWarning(EmulateWarning):
     """Runs that were given as held out are ones that the model was fitted to."""
+
+
+class ImpossibleDrawsWarning(EmulateWarning):
+    """An emulator draws values beyond a bound that its runs show."""

@@ -9,22 +9,26 @@ from simulators._base import StochasticSimulator
 from simulators._borehole import Borehole, StochasticBorehole
 from simulators._decay import Decay
 from simulators._elliptic import AffineCoefficient, Elliptic, FieldCoefficient, LognormalCoefficient
+from simulators._epidemic import Epidemic
 from simulators._heston import Heston
 from simulators._ishigami import Ishigami, StochasticIshigami
 from simulators._levels import LevelledSimulator
 from simulators._population import Population
+from simulators._queue import Queue
 
 __all__ = [
     "AffineCoefficient",
     "Borehole",
     "Decay",
     "Elliptic",
+    "Epidemic",
     "FieldCoefficient",
     "Heston",
     "Ishigami",
     "LevelledSimulator",
     "LognormalCoefficient",
     "Population",
+    "Queue",
     "StochasticBorehole",
     "StochasticIshigami",
     "StochasticSimulator",

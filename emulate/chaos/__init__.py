@@ -15,8 +15,10 @@ from emulate.chaos._index_sets import (
     widened,
 )
 from emulate.chaos._least_squares import least_squares
+from emulate.chaos._nearest import nearest_expansion
 from emulate.chaos._polynomials import MAX_DEGREE, auto_degree, polynomials_for
 from emulate.chaos._range import admit
+from emulate.chaos._reach import Reach
 from emulate.chaos._search import (
     GOOD_ENOUGH,
     MAX_SELECTION_RUNS,
@@ -28,7 +30,21 @@ from emulate.chaos._space import Space, to_factors
 from emulate.chaos._sparse_pce import SparsePCE
 from emulate.chaos._stored import CHAOS_KINDS, check_expansion, estimator_kind
 from emulate.chaos._surrogate import ExpansionSurrogate
-from emulate.chaos.bayesian import BayesianPCE, SobolIntervals
+from emulate.chaos.bayesian import (
+    MOST_TERMS,
+    BayesianPCE,
+    FamilySearch,
+    Fit,
+    Observations,
+    Prior,
+    Regression,
+    Sites,
+    SobolIntervals,
+    Spread,
+    begin,
+    climb,
+    evaluate,
+)
 from emulate.core import SobolIndices
 
 __all__ = [

@@ -1,25 +1,18 @@
 """Rewrite an expansion in monomials, as a chaospy polynomial."""
 
 from collections import defaultdict
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from emulate.chaos._basis import Basis, basis_of
-from emulate.chaos._components import Components
-from emulate.chaos._design import Design
-from emulate.chaos._lars import EXACT
+from emulate.chaos._basis import Basis
+from emulate.chaos._nearest import nearest_expansion
 from emulate.chaos._polynomials import Polynomials
-from emulate.chaos._search import DegreeSearch
-from emulate.chaos._space import Space
 from emulate.chaos._warped import Warped
 from emulate.core import Array, late_import, warn
 from emulate.exceptions import PrecisionWarning
-
-_REFIT_POINTS = (
-    1024  # fix a few hundred terms; monomials could not hold more digits than those give
-)
 
 
 def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Array:
@@ -36,15 +29,10 @@ def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Ar
 
 def _in_plain_polynomials(basis: Basis, coefficients: Array) -> tuple[Basis, Array]:
     """Return the sparse expansion in the laws' own polynomials that is nearest to a warped one."""
-    space, X = Space.build(basis.inputs, None), basis.inputs.sample(_REFIT_POINTS, 0, "sobol")
-    values = basis.space.combine(
-        basis.space.locate(X), basis.factors, coefficients.reshape(len(basis), -1)
-    )
-    components = Components.of(values)
-    fit = DegreeSearch(estimate_error=False).fitter(space, Design.of(space, space.locate(X)))
-    fits = components.complete([fit(column, EXACT) for column in components.leading.T], fit)
-    indices, weights = components.expansion(fits)
-    return basis_of(space, indices), weights.reshape(len(indices), *coefficients.shape[1:])
+    columns = coefficients.reshape(len(basis), -1)
+    function = partial(basis.space.combine, factors=basis.factors, weights=columns, standard=False)
+    plain, weights = nearest_expansion(basis.inputs, function)
+    return plain, weights.reshape(len(plain), *coefficients.shape[1:])
 
 
 def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:

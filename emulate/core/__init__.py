@@ -53,8 +53,9 @@ from emulate.core._random import as_generator, draw_seed, draw_seeds, spawning_g
 from emulate.core._runs import FOLDS, Runs, kept_runs, sorted_runs, stack_trajectories
 from emulate.core._shares import TermShares, variance_shares
 from emulate.core._sobol import SobolIndices, StochasticSobolIndices
-from emulate.core._stochastic import StochasticSurrogate
+from emulate.core._stochastic import StochasticSurrogate, cdf_limits, seen_outputs
 from emulate.core._stored import Kind, attributes, floats, require
+from emulate.core._support import Support, find_support
 from emulate.core._surrogate import Surrogate, by_position
 from emulate.core._times import in_unit
 from emulate.core._typing import Array, Axes, Data, Labels, Model, Sampler, Seed

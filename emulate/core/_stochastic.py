@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulate.core._data import all_outputs, encode_groups
+from emulate.core._checks import check_finite
+from emulate.core._data import all_outputs, encode_groups, some_outputs
 from emulate.core._dependence import warn_about_indices
 from emulate.core._parallel import blocks
 from emulate.core._quantiles import check_levels, sorted_quantiles
@@ -22,6 +23,21 @@ _DRAWS = 4096  # a 5% quantile of a normal law is then good to 3% of its deviati
 # sizes give 131,072 trajectories, which leave 0.3% of a deviation.
 _MOMENT_POINTS, _POINTS_PER_DRAW, _MOMENT_DRAWS = 4096, 16, 512
 _DRAWS_PER_BLOCK = 16  # must not depend on the points, or blocks would not be the same draws
+
+
+def cdf_limits(model: Surrogate, n_points: int, y: Data) -> Array:
+    """Return the ``y`` of ``cdf``, with the shape (n_points, *output_shape_)."""
+    names, shape = model.target_names_, (n_points, *model.output_shape_)
+    limits = all_outputs("y", y, names)
+    try:
+        limits = np.broadcast_to(
+            limits.reshape(shape) if limits.size == np.prod(shape) else limits, shape
+        )
+    except ValueError:
+        raise ValueError(f"y must be a number or have shape {shape}; got {limits.shape}.") from None
+    if np.isnan(limits).any():
+        raise ValueError("y contains NaN; give a number for each point.")
+    return limits
 
 
 class StochasticSurrogate(Surrogate):
@@ -93,18 +109,7 @@ class StochasticSurrogate(Surrogate):
         ``y`` is one value, one for each output, or a row for each point.
         """
         X = self._points(X)
-        names, shape = self.target_names_, (len(X), *self.output_shape_)
-        limits = all_outputs("y", y, names)
-        try:
-            limits = np.broadcast_to(
-                limits.reshape(shape) if limits.size == np.prod(shape) else limits, shape
-            )
-        except ValueError:
-            raise ValueError(
-                f"y must be a number or have shape {shape}; got {limits.shape}."
-            ) from None
-        if np.isnan(limits).any():
-            raise ValueError("y contains NaN; give a number for each point.")
+        limits = cdf_limits(self, len(X), y)
         return by_position(self)._from_draws(
             X, lambda draws, rows: np.mean(draws <= limits[rows, ..., None], axis=-1)
         )
@@ -156,3 +161,20 @@ class StochasticSurrogate(Surrogate):
         return StochasticSobolIndices(
             list(self.inputs_.names), *shares, _variances=self._moments()[1]
         )
+
+
+def seen_outputs(model: Surrogate, X: Array, y_seen: Data) -> Array:
+    """Return the ``y_seen`` of ``condition``, shape (n_points, n_outputs), with NaN if unobserved."""
+    size = int(np.prod(model.output_shape_))
+    y, named = some_outputs("y_seen", y_seen, model.target_names_)
+    if named is not None:  # the outputs that a table leaves out were not observed
+        given, y = y.reshape(len(y), len(named)), np.full((len(y), size), np.nan)
+        y[:, named] = given
+    if not len(X):
+        raise ValueError("X_seen is empty; give at least one run.")
+    if y.shape[:1] != (len(X),) or y[0].size != size:
+        raise ValueError(f"y_seen must have shape {(len(X), *model.output_shape_)}; got {y.shape}.")
+    y = y.reshape(len(X), -1)
+    missing = np.isnan(y) & ~np.isnan(y).all(axis=1, keepdims=True)
+    check_finite("y_seen", np.where(missing, 0, y), X)
+    return y

@@ -2,8 +2,10 @@
 
 from emulate.core import StochasticSobolIndices, stack_trajectories
 from emulate.trajectories._bootstrap import Bootstrap, Interval
-from emulate.trajectories._emulator import TrajectoryEmulator
+from emulate.trajectories._emulator import TrajectoryEmulator, process_of, training_of
+from emulate.trajectories._held_out import folds
 from emulate.trajectories._pce_kde import PCEKDE
+from emulate.trajectories._process import Process
 from emulate.trajectories._stored import TRAJECTORY_KINDS
 from emulate.trajectories._summary import Summary
 from emulate.trajectories.laws import (
@@ -15,6 +17,7 @@ from emulate.trajectories.laws import (
     ParametricLaw,
     ShrunkKDELaw,
 )
+from emulate.trajectories.laws._base import whitening
 
 __all__ = [
     "PCEKDE",

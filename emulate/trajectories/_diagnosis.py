@@ -1,14 +1,20 @@
 """What the runs of a fitted process cannot answer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from emulate.chaos import MAX_SELECTION_RUNS, Basis, Design, blind_spots, warn_if_blind
-from emulate.core import Array, warn
-from emulate.exceptions import PoorFitWarning
+from emulate.core import Array, Runs, find_support, warn
+from emulate.exceptions import ImpossibleDrawsWarning, PoorFitWarning
+from emulate.trajectories._process import Process
 
 _NEGLIGIBLE_GUESS = 0.03  # of the variance at a point: a sixth of a deviation, as few seeds leave
+_CHECKED_VALUES, _CHECKED_DRAWS = 1000, 400  # give a share of 2% to a third of itself
+_FEW_IMPOSSIBLE = 0.02  # of the draws: they hardly move a 5% quantile
+_UNSEEN = 2.0  # trajectories: a tail that holds no more may well be there, and have been missed
+_ROUNDING = 0.05  # of a deviation, by which a draw may pass a bound
 
 
 def set_reach(basis: Basis, points: Array, y: Array, residuals: Array, mean: Array) -> None:
@@ -40,3 +46,26 @@ def warn_if_inputs_are_idle(basis: Basis, y: Array) -> None:
             "missing, the outputs may be in another order than the inputs, or the runs too few.",
             PoorFitWarning,
         )
+
+
+def warn_of_impossible_draws(process: Process, runs: Runs, names: Sequence[str]) -> None:
+    """Warn for the first output whose draws often lie beyond a bound that its runs show."""
+    rng, X = (
+        np.random.default_rng(0),
+        runs.X[:: 1 + len(runs.X) * process.n_outputs // _CHECKED_VALUES],
+    )
+    latent = process.draw_latent(_CHECKED_DRAWS, rng, process.noisy)
+    draws = process.sample(process.basis.space.locate(X), latent, rng if process.noisy else None)
+    for name, y, own in zip(names, runs.y.T, draws.swapaxes(0, 1), strict=True):
+        support, slack = (
+            find_support(y, name),
+            _ROUNDING * own.std(axis=1).mean() + 1e-9 * np.abs(y).max(),
+        )
+        share = np.mean((own < support.low - slack) | (own > support.high + slack))
+        if share > max(_FEW_IMPOSSIBLE, _UNSEEN / len(runs)):
+            warn(
+                f"{share:.0%} of the draws of {name!r} leave the range that its runs show ({support}). "
+                "This emulator is linear; StochasticEmulator keeps to bounds.",
+                ImpossibleDrawsWarning,
+            )
+            return

@@ -20,13 +20,12 @@ from emulate.core import (
     as_generator,
     check_choice,
     check_count,
-    check_finite,
     check_number,
     column_names,
     encode_groups,
     fitting,
     one_blas_thread,
-    some_outputs,
+    seen_outputs,
     sorted_runs,
     warn,
     warn_of_wild_runs,
@@ -35,8 +34,10 @@ from emulate.exceptions import MissingGroupsWarning
 from emulate.inputs import InputsLike, inputs_for
 from emulate.trajectories._bootstrap import Bootstrap, replicates
 from emulate.trajectories._conditioning import condition
+from emulate.trajectories._diagnosis import warn_of_impossible_draws
 from emulate.trajectories._figures import figures
 from emulate.trajectories._predictions import ProcessPredictions
+from emulate.trajectories._process import Process
 from emulate.trajectories._summary import Summary, summarize
 from emulate.trajectories._training import Training, fit_factors
 from emulate.trajectories.laws._base import law_name
@@ -157,7 +158,8 @@ class TrajectoryEmulator(ProcessPredictions):
                     "fit got no groups, so each row is taken as a run of its own and only a mean "
                     "and noise are learnt. Pass groups=, each run's seed. In GridSearchCV, "
                     "Pipeline or cross_validate, first call "
-                    "sklearn.set_config(enable_metadata_routing=True).",
+                    "sklearn.set_config(enable_metadata_routing=True). Without common seeds, use "
+                    "StochasticEmulator.",
                     MissingGroupsWarning,
                 )
                 fit = fit_pooled(
@@ -180,6 +182,7 @@ class TrajectoryEmulator(ProcessPredictions):
         mean = process.values(process.basis.space.standardize(independent), process.mean)
         codes = None if groups is None else encode_groups(groups, len(X))[0]
         warn_of_wild_runs(columns, columns - mean, self.output_names_, data.rows, codes)
+        warn_of_impossible_draws(process, runs, self.output_names_)
         return self
 
     @property
@@ -222,22 +225,7 @@ class TrajectoryEmulator(ProcessPredictions):
         marks one that was not observed. Conditioning again adds to the runs already seen.
         """
         X = self._points(X_seen)
-        y, named = some_outputs("y_seen", y_seen, self.target_names_)
-        if named is not None:  # the outputs that a table leaves out were not observed
-            given, y = (
-                y.reshape(len(y), len(named)),
-                np.full((len(y), self._process.n_outputs), np.nan),
-            )
-            y[:, named] = given
-        if not len(X):
-            raise ValueError("X_seen is empty; give at least one run.")
-        if y.shape[:1] != (len(X),) or y[0].size != self._process.n_outputs:
-            raise ValueError(
-                f"y_seen must have shape {(len(X), *self._output_shape)}; got {y.shape}."
-            )
-        y = y.reshape(len(X), -1)
-        missing = np.isnan(y) & ~np.isnan(y).all(axis=1, keepdims=True)
-        check_finite("y_seen", np.where(missing, 0, y), X)
+        y = seen_outputs(self, X, y_seen)
         if self._seen is not None:
             X, y = np.vstack([self._seen[0], X]), np.vstack([self._seen[1], y])
         other = copy.copy(self)
@@ -298,3 +286,11 @@ class TrajectoryEmulator(ProcessPredictions):
         check_is_fitted(self)
         runs, labels = self._training.runs, self.groups_[np.argsort(self._places)]
         return runs.X.copy(), self._shaped(runs.y).copy(), labels[runs.owners]
+
+
+def process_of(model: TrajectoryEmulator) -> Process:
+    return model._process
+
+
+def training_of(model: TrajectoryEmulator) -> Training:
+    return model._training

@@ -28,6 +28,13 @@ class Noise:
         profile = basis.space.combine(points, basis.factors, self.profile.coefficients)
         return self.level * np.exp(np.clip(profile, self.bounds[0], self.bounds[1]))
 
+    def output(self, output: int) -> "Noise":
+        """Return the noise of one output."""
+        if self.profile is None or self.bounds is None:
+            return Noise(self.level[[output]])
+        profile = Expansion(self.profile.basis, self.profile.coefficients[:, [output]])
+        return Noise(self.level[[output]], profile, self.bounds[:, [output]])
+
     def times(self, factor: Array | float) -> "Noise":
         """Return the noise with its variance multiplied."""
         return Noise(self.level * factor, self.profile, self.bounds)

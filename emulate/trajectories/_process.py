@@ -13,9 +13,9 @@ from emulate.core import (
     StochasticSobolIndices,
     TermShares,
     blocks,
-    sorted_quantiles,
     variance_shares,
 )
+from emulate.trajectories._draws import Draws
 from emulate.trajectories._noise import Noise
 from emulate.trajectories.laws import GaussianLaw
 from emulate.trajectories.laws._base import draw
@@ -53,6 +53,13 @@ class Process:
     @property
     def n_modes(self) -> int:
         return self.loadings.shape[2]
+
+    def output(self, output: int) -> "Process":
+        """Return the process of one output."""
+        own = [part[:, [output]] for part in (self.mean, self.loadings, self.remainder)]
+        return Process(
+            self.basis, own[0], own[1], own[2], self.law, self.noise.output(output), self.noisy
+        )
 
     def values(self, points: Array, coefficients: Array) -> Array:
         """Evaluate coefficients of shape (n_terms, ...) at the points."""
@@ -137,15 +144,15 @@ class Process:
                 levels
             )
         latent, normals = self.fixed_draws
+        draws = Draws(np.vstack([latent.T, normals]))
         quantiles = np.empty((len(points), self.n_outputs, len(levels)))
-        for rows in blocks(len(points), self.n_outputs * len(latent)):
-            draws = self.paths(points[rows], latent)
-            if noisy:
-                rest = np.sum(self.values(points[rows], self.remainder) ** 2, axis=2)
-                draws += np.sqrt(rest + self.noise.variance(points[rows]))[:, :, None] * normals
-            draws.sort(axis=2)
-            quantiles[rows] = sorted_quantiles(draws, levels)
-        return quantiles
+        for rows in blocks(len(points), self.all_loadings()[0].size + self.n_outputs * len(levels)):
+            rest = np.sum(self.values(points[rows], self.remainder) ** 2, axis=2)
+            deviations = noisy * np.sqrt(rest + self.noise.variance(points[rows]))
+            weights = np.dstack([self.values(points[rows], self.loadings), deviations])
+            found = draws.quantiles(weights.reshape(-1, self.n_modes + 1), levels)
+            quantiles[rows] = found.reshape(-1, self.n_outputs, len(levels))
+        return quantiles + self.values(points, self.mean)[:, :, None]
 
     def sobol_indices(self, output_shape: tuple[int, ...]) -> StochasticSobolIndices:
         """Read the shares from the squared coefficients; the basis starts with the constant."""

@@ -127,8 +127,8 @@ class Training:
         shapes = shapes.reshape(shapes.shape[0] * shapes.shape[1], process.n_modes)
         return shapes[np.random.default_rng(0).permutation(len(shapes))[: 2 * _TYPICAL_POINTS]]
 
-    def diagnose(self) -> None:
-        """Give the basis its reach, and warn of what the runs cannot answer."""
+    def fitted(self) -> tuple[Array, Array, Array]:
+        """Return the runs' standard points, the mean there, and what their trajectories leave."""
         process, runs = self.process, self.runs
         points, loadings = process.basis.space.locate(runs.X), process.all_loadings()
         mean = process.values(points, process.mean)
@@ -138,6 +138,11 @@ class Training:
             residuals[rows] -= np.einsum(
                 "iok,ik->io", process.values(points[rows], loadings), scores
             )
+        return points, mean, residuals
+
+    def diagnose(self) -> None:
+        """Give the basis its reach, and warn of what the runs cannot answer."""
+        process, runs, (points, mean, residuals) = self.process, self.runs, self.fitted()
         set_reach(process.basis, points, runs.y, residuals, mean)
         if process.noise.profile is None:
             warn_if_inputs_are_idle(process.basis, runs.y)

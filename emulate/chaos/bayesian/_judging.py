@@ -54,7 +54,7 @@ class Judged:
         return cls(indices, np.zeros(1), nothing, 0.0, np.zeros(n_inputs), 0.0)
 
     def reach(self, space: Space) -> Reach:
-        sketch = self.spread.draws(_SKETCH, np.random.default_rng(0)) / np.sqrt(_SKETCH)
+        sketch = self.spread.sketch(_SKETCH)
         return Reach(
             space.truncated(self.indices.max(axis=0).tolist()), self.indices, sketch, self.error
         )

@@ -1,6 +1,7 @@
 """Runs as a regression sees them: a mean output and a precision at each distinct point."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -122,7 +123,7 @@ class Sites:
     def __len__(self) -> int:
         return len(self.blank)
 
-    @property
+    @cached_property
     def owners(self) -> Array:
         """The distinct point of each run."""
         design = self.blank.design

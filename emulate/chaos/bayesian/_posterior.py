@@ -50,6 +50,12 @@ class Spread:
         errors = self.root.T @ white if self._square else white - self.root @ (self.root.T @ white)
         return errors[: len(self.deviations)] * self.deviations[:, None]
 
+    def sketch(self, size: int) -> Array:
+        """Return at most ``size`` columns S, with S S^T near the covariance."""
+        if self._square and len(self.root) <= size:
+            return self.root.T * self.deviations[:, None]
+        return self.draws(size, np.random.default_rng(0)) / np.sqrt(size)
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:

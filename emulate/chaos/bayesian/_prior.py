@@ -95,15 +95,25 @@ class Prior:
     ----------
     picked : (n_picked, n_inputs), the constant first
     variances : (n_picked,)
+    shift : of the centres of the rates' laws
+    looseness : the factor on how far an input's own rates may depart from the shared ones
     """
 
     rates: Array
     picked: Array
     variances: Array
+    looseness: float = 1.0
+    shift: Array | float = 0.0
 
     @classmethod
     def start(cls, n_inputs: int) -> Self:
         return cls(_hyperprior(n_inputs)[0], np.zeros((1, n_inputs), np.int16), np.ones(1))
+
+    def fainter(self, every: float, each_step: float) -> Self:
+        """Return the prior with less log variance in every term, and for each degree and input."""
+        step = np.zeros(len(self.rates))
+        step[[_EVERY, _BY_DEGREE.start, _BY_ORDER.start]] = every, each_step, each_step
+        return replace(self, rates=self.rates - step, shift=self.shift - step)
 
     def moved(self, step: Array) -> Self:
         return replace(self, rates=self.rates + step)
@@ -118,7 +128,8 @@ class Prior:
     def penalty(self) -> tuple[float, Array, Array]:
         """Return -2 log of the rates' density, their offsets, and a stiffness that bounds it."""
         centres, widths = _hyperprior(self.picked.shape[1])
-        offsets = self.rates - centres
+        widths = np.where(np.arange(len(widths)) < len(_SHARED), 1.0, self.looseness) * widths
+        offsets = self.rates - centres - self.shift
         cost = (_FREEDOM + 1) * np.log1p((offsets / widths) ** 2 / _FREEDOM).sum()
         return cost, offsets, (_FREEDOM + 1) / (_FREEDOM * widths**2 + offsets**2)
 

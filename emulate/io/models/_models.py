@@ -11,10 +11,11 @@ from emulate.exceptions import FormatError
 from emulate.galerkin import GALERKIN_KINDS
 from emulate.inputs import INPUT_KINDS
 from emulate.io.models._tree import decode, encode
+from emulate.stochastic import STOCHASTIC_KINDS
 from emulate.trajectories import TRAJECTORY_KINDS
 
 FORMAT_VERSION = 2  # version 1 lacks some fields, which each kind's builder fills in
-KINDS = INPUT_KINDS | CHAOS_KINDS | TRAJECTORY_KINDS | GALERKIN_KINDS
+KINDS = INPUT_KINDS | CHAOS_KINDS | TRAJECTORY_KINDS | STOCHASTIC_KINDS | GALERKIN_KINDS
 
 
 def save(model: object, path: FilePath) -> None:

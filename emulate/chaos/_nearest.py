@@ -1,0 +1,35 @@
+"""The sparse expansion that is nearest to a cheap function."""
+
+from collections.abc import Callable
+
+from emulate.chaos._basis import Basis, basis_of
+from emulate.chaos._components import Components
+from emulate.chaos._design import Design
+from emulate.chaos._lars import EXACT
+from emulate.chaos._search import DegreeSearch
+from emulate.chaos._space import Space
+from emulate.core import Array
+from emulate.inputs import Inputs
+
+_POINTS = 1024  # fix a few hundred terms
+
+
+def nearest_expansion(
+    inputs: Inputs, function: Callable[[Array], Array], enough: float = EXACT
+) -> tuple[Basis, Array]:
+    """Return a basis of the laws' own polynomials, and coefficients (n_terms, n_outputs).
+
+    ``function`` takes independent points to (n_points, n_outputs). The search ends at the relative
+    error ``enough``.
+    """
+    space, independent = (
+        Space.build(inputs, None),
+        inputs.decouple(inputs.sample(_POINTS, 0, "sobol")),
+    )
+    components = Components.of(function(independent))
+    fit = DegreeSearch(estimate_error=False).fitter(
+        space, Design.of(space, space.standardize(independent))
+    )
+    fits = components.complete([fit(column, enough) for column in components.leading.T], fit)
+    indices, coefficients = components.expansion(fits)
+    return basis_of(space, indices), coefficients

@@ -1,0 +1,156 @@
+"""The values that an output can take: its bounds, its steps and its atoms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulate.core._typing import Array
+
+_MOST_ATOMS = 8  # each costs a regression; more repeated values are a grid, or rounding
+_LEAST_COUNT, _LEAST_SHARE = 3, 0.005  # of the runs, for a value to be an atom
+_SPIKE = 3.0  # times its neighbours' count, for a value on a grid to be an atom
+_MISSING = 5.0  # runs that would lie a step farther out if there were no bound; all miss 1 in 150
+_LEAST_FOR_STEP = 20  # runs; fewer share a divisor by chance
+_USUAL_TOPS = (1.0, 100.0)  # of shares and percentages
+_PILE, _NEAR_TOP = 0.02, 0.05  # so many of the runs, within so much of a usual top, show it
+_ON_GRID = 1e-6  # of a step
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The values that an output can take.
+
+    Attributes
+    ----------
+    low, high : the bounds, which may be infinite
+    step : the spacing of the values, or 0 if they are continuous
+    origin : one of those values
+    atoms : values that come far more often than their neighbours
+    """
+
+    low: float
+    high: float
+    step: float
+    origin: float
+    atoms: Array
+
+    def snap(self, values: Array) -> Array:
+        """Return the nearest possible values."""
+        if self.step:
+            values = self.origin + self.step * np.rint((values - self.origin) / self.step)
+        return np.clip(values, self.low, self.high)
+
+    def edges(self, y: Array) -> tuple[Array, Array]:
+        """Return the limits of the values that snap to less than ``y``, and to at most ``y``."""
+        below = above = y
+        if self.step:
+            places = (y - self.origin) / self.step
+            below = self.origin + self.step * (np.ceil(places - _ON_GRID) - 0.5)
+            above = self.origin + self.step * (np.floor(places + _ON_GRID) + 0.5)
+        slack = _ON_GRID * self.step
+        below = np.where(
+            y <= self.low + slack, -np.inf, np.where(y > self.high + slack, np.inf, below)
+        )
+        above = np.where(
+            y >= self.high - slack, np.inf, np.where(y < self.low - slack, -np.inf, above)
+        )
+        return below, above
+
+    def __str__(self) -> str:
+        kind = (
+            "whole numbers"
+            if self.step == 1
+            else f"steps of {self.step:.6g}"
+            if self.step
+            else "any number"
+        )
+        if np.isfinite([self.low, self.high]).all():
+            kind += f" from {self.low:.6g} to {self.high:.6g}"
+        elif np.isfinite(self.low):
+            kind += f" from {self.low:.6g} up"
+        elif np.isfinite(self.high):
+            kind += f" up to {self.high:.6g}"
+        often = ", ".join(f"{atom:.6g}" for atom in self.atoms)
+        return f"{kind}, often exactly {often}" if len(self.atoms) else kind
+
+
+def find_support(
+    y: Array,
+    name: str,
+    bounds: tuple[float, float] | None = None,
+    integer: bool | None = None,
+    atoms: Array | None = None,
+) -> Support:
+    """Return what the user has stated of an output, and what the runs show where that is None."""
+    values, counts = np.unique(y, return_counts=True)
+    if integer and (odd := values[values != np.rint(values)]).size:
+        raise ValueError(f"integer is True, but {name!r} has the value {odd[0]:.6g}.")
+    step = _step(values, len(y)) if integer is None else float(integer)
+    found = _atoms(values, counts, step) if atoms is None else np.intersect1d(atoms, values)
+    if bounds is None:
+        low = _lower_bound(values, counts, step, found)
+        high = -_lower_bound(-values[::-1], counts[::-1], step, -found)
+        if low >= 0 and np.isinf(high):
+            high = _usual_top(y)
+    else:
+        low, high = bounds
+        if not low <= values[0] <= values[-1] <= high:
+            raise ValueError(
+                f"bounds is ({low:.6g}, {high:.6g}), but {name!r} runs from {values[0]:.6g} to "
+                f"{values[-1]:.6g}. Widen the bounds, or remove the runs if they failed."
+            )
+    if step:  # the outermost steps that lie within the bounds
+        low = values[0] - step * np.floor((values[0] - low) / step + _ON_GRID)
+        high = values[-1] + step * np.floor((high - values[-1]) / step + _ON_GRID)
+        if bounds is not None or values[0] >= 0:
+            low = max(low, 0.0 if bounds is None else bounds[0])
+    return Support(float(low) + 0.0, float(high) + 0.0, step, float(values[0]), found)
+
+
+def _step(values: Array, n_runs: int) -> float:
+    if (values == np.rint(values)).all() and np.abs(values).max() < 2**40:
+        divisor = np.gcd.reduce(np.diff(values).astype(np.int64))
+        return float(divisor) if n_runs >= _LEAST_FOR_STEP and divisor else 1.0
+    if not 2 < len(values) < 0.9 * n_runs or n_runs < _LEAST_FOR_STEP:
+        return 0.0
+    places = (values - values[0]) / np.diff(values).min()
+    if places[-1] > 1 / _ON_GRID or np.abs(places - np.rint(places)).max() > _ON_GRID:
+        return 0.0
+    return float((values[-1] - values[0]) / np.rint(places[-1]))
+
+
+def _neighbours(values: Array, counts: Array, step: float) -> tuple[Array, Array]:
+    """Return the counts one step below and one step above each value."""
+    adjacent = np.diff(values) < 1.5 * step
+    return np.append(0, counts[:-1] * adjacent), np.append(counts[1:] * adjacent, 0)
+
+
+def _atoms(values: Array, counts: Array, step: float) -> Array:
+    least = max(_LEAST_COUNT, _LEAST_SHARE * counts.sum())
+    if len(values) == 1:
+        return values
+    if step:
+        near = np.maximum(*_neighbours(values, counts, step))
+        marked = (counts >= 2 * least) & (counts > _SPIKE * near + 3 * np.sqrt(counts))
+    elif len(values) <= _MOST_ATOMS and counts.sum() >= _LEAST_FOR_STEP:
+        return values
+    else:  # a table in which every run is there twice has no atoms
+        marked = counts >= least * np.median(counts)
+    commonest = np.argsort(-counts * marked, kind="stable")[: min(marked.sum(), _MOST_ATOMS)]
+    return np.sort(values[commonest])
+
+
+def _lower_bound(values: Array, counts: Array, step: float, atoms: Array) -> float:
+    if values[0] in atoms or (len(values) == 2 and counts.sum() >= _LEAST_FOR_STEP):
+        return float(values[0])
+    if step:  # counts fall no faster outwards than by a ratio that shrinks a little at each step
+        inner = _neighbours(values, counts, step)[1][0]
+        if 0.7 * counts[0] * min(counts[0] / max(inner, 1), 1.0) >= _MISSING:
+            return float(values[0])
+    return 0.0 if values[0] >= 0 else -np.inf
+
+
+def _usual_top(y: Array) -> float:
+    pile = np.sort(y)[-min(max(5, int(_PILE * len(y))), len(y))]
+    near = [top for top in _USUAL_TOPS if y.max() <= top and top - pile < _NEAR_TOP * np.ptp(y)]
+    return near[0] if near else np.inf

@@ -1,0 +1,376 @@
+"""The emulator of any stochastic simulator."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from emulate.chaos import Basis, Expansion, Reach, Space, basis_of, prepare
+from emulate.core import (
+    Array,
+    Data,
+    Description,
+    Labels,
+    ModelFigure,
+    Seed,
+    TrainingData,
+    as_generator,
+    check_count,
+    column_names,
+    draw_seed,
+    encode_groups,
+    fitting,
+    kept_runs,
+    listed,
+    one_blas_thread,
+    recorded_warnings,
+    seen_outputs,
+    warn,
+    warn_of_wild_runs,
+)
+from emulate.exceptions import PoorFitWarning
+from emulate.inputs import InputsLike, inputs_for
+from emulate.stochastic._fitting import fit_joint
+from emulate.stochastic._joint import Joint
+from emulate.stochastic._outputs import Problem
+from emulate.stochastic._predictions import JointPredictions
+from emulate.stochastic._quality import Quality
+from emulate.stochastic._settings import supports_for
+from emulate.stochastic._summary import StochasticSummary
+from emulate.trajectories import Bootstrap, TrajectoryEmulator, training_of
+
+# Of the linear emulator, which a fit with groups keeps.
+_LINEAR = frozenset(
+    {
+        "eigenvalues_",
+        "groups_",
+        "latent_",
+        "latent_losses_",
+        "method_",
+        "n_modes_",
+        "noise_variance_",
+        "scores_",
+    }
+)
+_LISTED_OUTPUTS = 4
+_CHANCE_GAIN = 2.0  # over the number of runs: the share of the score that chance takes off
+
+
+class StochasticEmulator(JointPredictions):
+    """The distribution of a stochastic simulator's output at every input, with or without seeds.
+
+    An output is a mixture of atoms and regimes. The weights, means and log variances are expansions
+    under learnt priors, and each regime has a shape of its own on a plain, square-root or
+    logarithmic scale. Left-out runs choose among these. Several outputs are drawn jointly. With
+    ``groups`` a draw is a whole trajectory, and a `TrajectoryEmulator` is blended in as far as
+    cross-validation over the seeds favours it.
+
+    Parameters
+    ----------
+    inputs : Inputs, or anything that makes one, optional
+        None learns the marginals from ``X``.
+    bounds : "auto", None or (low, high)
+        "auto" finds them from the runs. A side is None if open, or may differ by output.
+    random_state : None, int, Generator or RandomState
+        Breaks ties among the runs. None is 0, so that a fit always repeats.
+    integer : "auto", True or False
+        Whether the outputs are whole numbers. "auto" also finds other even steps.
+    atoms : "auto", None or list of float
+        Values that come far more often than their neighbours, such as 0.
+    max_degree : int, optional
+        The highest total degree of any expansion. None leaves it to the priors.
+
+    Attributes
+    ----------
+    supports_ : dict
+    loo_error_ : float, or ndarray of the shape of one run's output
+        The held-out mean square error of the mean, over the variance of all runs.
+    linear_ : TrajectoryEmulator
+        With ``groups``. Its ``eigenvalues_``, ``n_modes_``, ``scores_``, ``latent_``, ``groups_``
+        and the like are attributes here too.
+    linear_weight_ : float, or ndarray of the shape of one run's output
+        Its part in the distribution, from 0 to 1.
+
+    Examples
+    --------
+    >>> from simulators import Queue
+    >>> simulator = Queue()
+    >>> X = simulator.inputs.sample(500, random_state=0)
+    >>> y = np.array([simulator([x], seed)[0] for seed, x in enumerate(X)])
+    >>> model = StochasticEmulator(simulator.inputs).fit(X, y)
+    >>> print(model.supports_["y"], model.predict([[1.5, 3.0]]).round(1))
+    any number from 0 up [0.3]
+    """
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
+    _qualities: tuple[Quality, ...]
+    _runs: tuple[Array, ...] | None
+    _n_runs: int
+
+    def __init__(
+        self,
+        inputs: InputsLike = None,
+        bounds: Any = "auto",
+        random_state: Seed = None,
+        *,
+        integer: bool | str = "auto",
+        atoms: Any = "auto",
+        max_degree: int | None = None,
+    ) -> None:
+        self.inputs = inputs
+        self.bounds = bounds
+        self.random_state = random_state
+        self.integer = integer
+        self.atoms = atoms
+        self.max_degree = max_degree
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_joint" in vars(self)
+
+    @fitting
+    def fit(self, X: Data, y: Data, groups: Labels | None = None) -> Self:
+        """Fit to runs ``X`` (n_runs, n_inputs) with outputs ``y`` (n_runs, ...).
+
+        ``groups`` labels each run's seed, if seeds are shared between inputs.
+        """
+        degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
+        rng = as_generator(0 if self.random_state is None else self.random_state)
+        data = self._training_data(X, y, partial(inputs_for, self.inputs))
+        self._output_shape, self._joint = data.y.shape[1:], Joint((), None, None)
+        supports = supports_for(data.y, self.output_names_, self.bounds, self.integer, self.atoms)
+        space, independent, _ = prepare(data.inputs, degree, data.X)
+        with one_blas_thread():
+            linear = _linear(data, groups, degree, draw_seed(rng))
+            if linear is None:  # in an order that the values alone decide
+                order = np.lexsort(np.hstack([data.X, data.columns]).T)
+                problem = Problem(space, independent[order], data.columns[order], supports, degree)
+            else:
+                runs = training_of(linear).runs
+                problem = Problem(space, data.inputs.decouple(runs.X), runs.y, supports, degree)
+            self._joint, self._qualities = fit_joint(problem, linear, rng)
+            self._reach, self._derived, self._n_runs = _reach(space, self._joint), {}, len(data.X)
+            self._runs = kept_runs(data.X, data.y) if linear is None else None
+            self.group_name_ = name[0] if (name := column_names(groups)) else None
+            self._diagnose(data, problem)
+        return self
+
+    def _diagnose(self, data: TrainingData, problem: Problem) -> None:
+        joint, names = self._joint, self.output_names_
+        # A rare regime or atom is no accident, so only plain outputs are searched for wild runs.
+        residuals = np.zeros(data.columns.shape)
+        plain = [
+            all(len(m.parts) + len(m.atoms) == 1 for m in own.mixtures) for own in joint.marginals
+        ]
+        if any(plain) and len(names) <= _LISTED_OUTPUTS:
+            levels, points = np.array([0.1, 0.5, 0.9]), data.inputs.decouple(data.X)
+            low, middle, high = np.moveaxis(
+                joint.read(points, lambda own, *_: own.quantiles(levels)), 2, 0
+            )
+            widths = high - low + np.mean(high - low, axis=0) + 1e-300
+            residuals = (data.columns - middle) * plain * widths.mean(axis=0) / widths
+        warn_of_wild_runs(data.columns, residuals, names, data.rows)
+        gains = [1 - own.crps / own.baseline for own in self._qualities if own.baseline > 0]
+        if gains and max(gains) < _CHANCE_GAIN / len(problem.rows()):
+            warn(
+                f"The inputs explain nothing of {listed(names, 8)}: left-out runs are predicted no "
+                "better than by ignoring them. An input may be missing, the outputs may be in "
+                "another order than the inputs, or the runs too few.",
+                PoorFitWarning,
+            )
+
+    def _figure(self, name: str) -> Array:
+        check_is_fitted(self)
+        return np.array([getattr(quality, name) for quality in self._qualities])
+
+    @property
+    def loo_error_(self) -> Array:
+        return self._figure("error").reshape(self._output_shape)[()]
+
+    @property
+    def linear_(self) -> TrajectoryEmulator:
+        if (seeds := self._fitted.seeds) is None:
+            raise AttributeError("This emulator was fitted without groups, so it has no modes.")
+        return seeds.linear
+
+    @property
+    def linear_weight_(self) -> Array:
+        seeds = self._fitted.seeds
+        return (
+            np.zeros(self._output_shape)[()]
+            if seeds is None
+            else seeds.weights.reshape(self._output_shape)[()]
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _LINEAR or name == "linear_":
+            return getattr(type(self).linear_.__get__(self), name)
+        return object.__getattribute__(self, name)
+
+    @property
+    def expansion_(self) -> Expansion:
+        """With seeds, the linear emulator's mean and modes. Without, the mean as an expansion."""
+        return self.linear_.expansion_ if self.joint_draws else self._mean_expansion()
+
+    @property
+    def degree_(self) -> Array:
+        """The degree of ``expansion_``, for each output."""
+        return np.full(self.output_shape_, self.expansion_.basis.degree)[()]
+
+    @property
+    def q_norm_(self) -> Array:
+        """1 for each output: priors take the place of a truncation."""
+        return np.ones(self.output_shape_)[()]
+
+    def condition(self, X_seen: Data, y_seen: Data) -> Self:
+        """Return the emulator of one new trajectory, given some of its runs. It needs ``groups``.
+
+        With several outputs, NaN marks one that was not observed. Conditioning again adds to the
+        runs already seen.
+        """
+        seeds, X = self._seeds("condition"), self._points(X_seen)
+        y = seen_outputs(self, X, y_seen)
+        for (name, support), column in zip(self.supports_.items(), y.T, strict=True):
+            if (outside := column[(column < support.low) | (column > support.high)]).size:
+                raise ValueError(f"y_seen holds {outside[0]:.6g}, but {name!r} takes {support}.")
+        values = self._joint.driven(self._independent(X), y)
+        driver = seeds.seen or seeds.driver
+        return self._with(seen=driver.condition(X, values.reshape(len(X), *driver.output_shape_)))
+
+    def with_latent(self, latent: Any) -> Self:
+        """Return a copy whose linear emulator has another latent law."""
+        if self._seeds("with_latent").seen is not None:
+            raise ValueError("with_latent concerns the fit itself; call it before condition.")
+        return self._with(linear=self.linear_.with_latent(latent))
+
+    def bootstrap(self, n_resamples: int = 200, random_state: Seed = 0) -> Bootstrap:
+        """Return the bootstrap of ``linear_``, whose intervals know nothing of bounds or peaks."""
+        seeds = self._seeds("bootstrap")
+        return (seeds.seen or seeds.linear).bootstrap(n_resamples, random_state)
+
+    def moment_errors(self, random_state: Seed = 0) -> Array:
+        if (seeds := self._fitted.seeds) is None:
+            return self._figure("moment_errors").T.reshape(2, *self._output_shape)
+        return (
+            (seeds.seen or seeds.linear).moment_errors(random_state).reshape(2, *self._output_shape)
+        )
+
+    def _in_words(self) -> tuple[dict[str, str], dict[str, str]]:
+        values, models = {}, {}
+        for name, marginal, weight in zip(
+            self.output_names_, self._joint.marginals, np.ravel(self.linear_weight_), strict=True
+        ):
+            values[name] = str(marginal.support)
+            models[name] = {0: str(marginal), 1: "the linear emulator"}.get(
+                weight, f"{weight:.0%} the linear emulator; the rest {marginal}"
+            )
+        return values, models
+
+    def summary_lines(self) -> dict[str, str]:
+        seeds, (values, models) = self._fitted.seeds, self._in_words()
+        lines = {
+            "runs": f"{self._n_runs:,}, "
+            + (
+                "without common seeds"
+                if seeds is None
+                else f"on {self.n_trajectories_:,} trajectories"
+            )
+        }
+        names = list(values)
+        for name in (
+            names
+            if len(names) <= _LISTED_OUTPUTS
+            else [names[0], names[len(names) // 2], names[-1]]
+        ):
+            suffix = f" of {name}" if len(names) > 1 else ""
+            lines |= {f"values{suffix}": values[name], f"model{suffix}": models[name]}
+        if len(names) > 1:
+            lines["outputs"] = f"{len(names)}, drawn jointly"
+        if seeds is not None:
+            source = "the outputs" if seeds.scores is None else "the runs' normal scores"
+            lines["trajectories"] = f"{seeds.driver.n_modes_} modes of {source}"
+            lines |= {
+                key: text
+                for key, text in (seeds.seen or seeds.driver).summary_lines().items()
+                if key == "conditioned on"
+            }
+        return lines
+
+    def summary(self) -> StochasticSummary:
+        """Return the outputs' values and models, the held-out error, and whether runs would help."""
+        seeds, crps, baselines = self._fitted.seeds, self._figure("crps"), self._figure("baseline")
+        varying = np.flatnonzero(baselines) if baselines.any() else np.zeros(1, int)
+        worst = varying[np.argmax(crps[varying] / (baselines[varying] + 1e-300))]
+        coverages = self._figure("coverage")[varying]
+        return StochasticSummary(
+            self._n_runs,
+            *self._in_words(),
+            held_out_crps=float(crps[worst]),
+            baseline_crps=float(baselines[worst]),
+            held_out_error=float(self._figure("error").max()),
+            held_out_coverage=float(coverages[np.abs(coverages - 0.9).argmax()]),
+            sampling_error=float(self._figure("sampling_error").max()),
+            warnings=self.warnings_,
+            _lines=self.summary_lines(),
+            _linear=None if seeds is None else seeds.linear.summary(),
+        )
+
+    def describe(self) -> Description:
+        summary = self.summary()
+        facts = {
+            "mean": self.mean_,
+            "variance": self.variance_,
+            "loo_error": self.loo_error_,
+            "n_terms": len(self.expansion_.basis),
+        }
+        return Description(repr(summary), facts | summary.to_dict())
+
+    def figures(self) -> dict[str, ModelFigure]:
+        if (seeds := self._fitted.seeds) is None:
+            return {}
+        drives = seeds.scores is None
+        return {
+            name: replace(own, reported=own.reported and drives)
+            for name, own in seeds.linear.figures().items()
+        }
+
+    def training_runs(self) -> tuple[Array, Array, Array | None] | None:
+        if (seeds := self._fitted.seeds) is not None:
+            X, y, groups = seeds.linear.training_runs()
+            return X, self._shaped(y.reshape(len(y), -1)), groups
+        return None if self._runs is None else (self._runs[0].copy(), self._runs[1].copy(), None)
+
+    def refit(self, X: Array, y: Array, groups: Array | None) -> Self:
+        if self.joint_draws and self._seeds("refit").seen is not None:
+            raise ValueError("Cross-validation concerns the fit itself; call it before condition.")
+        return super().refit(X, y, groups)
+
+
+def _linear(
+    data: TrainingData, groups: Labels | None, degree: int | None, seed: int
+) -> TrajectoryEmulator | None:
+    """Return the linear emulator, if any seed has been run more than once."""
+    if groups is None or len(encode_groups(groups, len(data.X))[1]) == len(data.X):
+        return None
+    y = data.columns if data.y.ndim > 2 else data.y
+    with recorded_warnings(silent=True):  # most of what it warns of is what this emulator mends
+        return TrajectoryEmulator(data.inputs, max_degree=degree, n_jobs=1, random_state=seed).fit(
+            data.X, y, groups
+        )
+
+
+def _reach(space: Space, joint: Joint) -> Basis:
+    """Return a basis that checks points by the error of a mean."""
+    constant = np.zeros((1, len(space.families)), np.int16)
+    if joint.seeds is not None and joint.seeds.weights.any():
+        return training_of(joint.seeds.linear).process.basis
+    parts = [own.mixtures[int(own.weights.argmax())].parts for own in joint.marginals]
+    means = [own[0].mean for own in parts if len(own) == 1]
+    if not means:
+        return basis_of(space, constant)
+    curve = max(means, key=lambda curve: curve.expansion.basis.degree)
+    basis, errors = curve.expansion.basis, curve.expansion.coefficients[:, 1:]
+    reach = Reach(basis.space, basis.indices, errors, float(np.sum(errors**2)))
+    return basis_of(basis.space, basis.indices, (reach,))

@@ -1,0 +1,244 @@
+"""The methods of a fitted emulator that only read its joint law."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from emulate.chaos import Basis, Expansion, admit, nearest_expansion
+from emulate.core import (
+    VALUES_PER_WRITE,
+    Array,
+    Data,
+    Estimator,
+    Seed,
+    StochasticSobolIndices,
+    StochasticSurrogate,
+    Support,
+    as_generator,
+    blocks,
+    cdf_limits,
+    check_count,
+    check_levels,
+    warn_about_indices,
+    warn_if_dependent,
+)
+from emulate.inputs import Inputs
+from emulate.stochastic._indices import sobol_indices
+from emulate.stochastic._joint import Joint, Seeds
+from emulate.stochastic._trajectories import Trajectories
+from emulate.trajectories import whitening
+
+_MOMENT_POINTS = 4096  # scrambled Sobol' points, which leave far less than the fit's own error
+_COVARIANCE_DRAWS = 8192  # give a correlation to 0.01
+_NEAR_ENOUGH = 1e-4  # the relative error of the expansion of the mean
+
+
+class JointPredictions(Estimator, StochasticSurrogate):
+    """Predictions, draws and indices. With seeds, ``include_noise=False`` leaves out the noise."""
+
+    _joint: Joint
+    _reach: Basis  # the terms by whose errors points are checked
+    _output_shape: tuple[int, ...]
+    _derived: dict[str, Any]  # what is computed on first use
+
+    @property
+    def _fitted(self) -> Joint:
+        check_is_fitted(self)
+        return self._joint
+
+    @property
+    def joint_draws(self) -> bool:  # type: ignore[override]
+        return self._fitted.seeds is not None
+
+    @property
+    def inputs_(self) -> Inputs:
+        """The law of the inputs, as given or as learnt."""
+        check_is_fitted(self)
+        return self._reach.inputs
+
+    @property
+    def output_shape_(self) -> tuple[int, ...]:
+        check_is_fitted(self)
+        return self._output_shape
+
+    @property
+    def supports_(self) -> dict[str, Support]:
+        """Each output's ``low`` and ``high`` bound, ``step`` and ``atoms``, by name."""
+        return dict(
+            zip(self.output_names_, (own.support for own in self._fitted.marginals), strict=True)
+        )
+
+    def _seeds(self, what: str) -> Seeds:
+        if (seeds := self._fitted.seeds) is None:
+            raise ValueError(
+                f"{what} concerns trajectories, but this emulator was fitted without groups. Pass "
+                "each run's seed as groups= if seeds are shared."
+            )
+        return seeds
+
+    def _with(self, **changes: Any) -> Self:
+        other = copy.copy(self)
+        other._joint, other._derived = (
+            replace(self._joint, seeds=replace(self._seeds("This"), **changes)),
+            {},
+        )
+        return other
+
+    def without_noise(self) -> Self:
+        self._seeds("Leaving out the noise")
+        return self._with(quiet=True)
+
+    def _law(self, include_noise: bool) -> Joint:
+        return (self if include_noise else self.without_noise())._fitted
+
+    def _independent(self, X: Data) -> Array:
+        X = self._points(X)
+        return admit(self._reach.space, X, self._reach.reaches)
+
+    def _shaped(self, values: Array) -> Array:
+        """Give the second axis, of outputs, their shape."""
+        return values.reshape(len(values), *self._output_shape, *values.shape[2:])
+
+    def predict(self, X: Data, return_std: bool = False, *, include_noise: bool = True) -> Any:
+        """Return the mean, shape (n_points, ...), and on request the deviation."""
+        mean, std = map(self._shaped, self._law(include_noise).moments(self._independent(X)))
+        return (mean, std) if return_std else mean
+
+    def predict_std(self, X: Data) -> Array:
+        return self._shaped(self._fitted.moments(self._independent(X))[1])
+
+    def predict_quantiles(
+        self, X: Data, quantiles: ArrayLike, *, include_noise: bool = True
+    ) -> Array:
+        """Return quantiles, shape (n_points, ..., n_quantiles). They are possible values."""
+        independent, levels = self._independent(X), check_levels(quantiles)
+        return self._shaped(
+            self._law(include_noise).read(independent, lambda own, *_: own.quantiles(levels))
+        )
+
+    def cdf(self, X: Data, y: Data) -> Array:
+        independent = self._independent(X)
+        limits = cdf_limits(self, len(independent), y).reshape(
+            len(independent), len(self._joint.marginals)
+        )
+        shares = self._joint.read(independent, lambda own, rows, k: own.cdf(limits[rows, k, None]))
+        return self._shaped(shares[:, :, 0])
+
+    def sample(
+        self,
+        X: Data | int | None = None,
+        n_samples: int | None = None,
+        random_state: Seed = None,
+        *,
+        include_noise: bool = True,
+    ) -> Array:
+        """Draw runs at the points, shape (n_points, ..., n_samples); by default one at each.
+
+        With seeds, a draw at all points is one trajectory. Without points, ``sample(n_samples,
+        random_state)`` draws each run at random inputs, as a deterministic surrogate does.
+        """
+        if isinstance(X, int | np.integer):
+            X, n_samples, random_state = (
+                None,
+                int(X),
+                random_state if n_samples is None else n_samples,
+            )
+        count, rng = (
+            check_count("n_samples", 1 if n_samples is None else n_samples),
+            as_generator(random_state),
+        )
+        joint = self._law(include_noise)
+        if X is not None:
+            return self._shaped(joint.sample(self._independent(X), joint.latent(count, rng), rng))
+        warn_if_dependent(self.inputs_, "sample")
+        points = self.inputs_.decouple(self.inputs_.sample(count, rng))
+        parts = blocks(count, 1, count if joint.seeds is None else 1)
+        return self._shaped(
+            np.vstack([joint.sample(points[r], joint.latent(1, rng), rng)[..., 0] for r in parts])
+        )
+
+    def sample_blocks(
+        self, X: Data, n_samples: int, random_state: Seed, noise_state: Seed
+    ) -> Iterator[Array]:
+        independent, joint, rng = self._independent(X), self._joint, as_generator(noise_state)
+        latent = joint.latent(n_samples, as_generator(random_state))
+        for block in blocks(n_samples, len(independent) * len(joint.marginals), VALUES_PER_WRITE):
+            yield self._shaped(joint.sample(independent, latent[block], rng))
+
+    def sample_trajectories(self, n_samples: int = 1, random_state: Seed = None) -> Trajectories:
+        """Draw new trajectories as functions, without noise. It needs a fit with ``groups``.
+
+        Called on any points, the result gives the same as ``sample(..., include_noise=False)`` for
+        that seed. It also has ``gradient(X)``.
+        """
+        self._seeds("sample_trajectories")
+        joint, count = self._law(False), check_count("n_samples", n_samples)
+        latent = joint.latent(count, as_generator(random_state))
+        return Trajectories(joint, self._reach.space, latent, (*self._output_shape, count))
+
+    def covariance(self, X: Data, X2: Data | None = None, *, include_noise: bool = True) -> Array:
+        """Return the covariance, shape (n_points, ..., n_points2, ...), from 8,192 fixed draws.
+
+        ``X2`` stands for further runs, so what is independent between runs counts only without it.
+        """
+        joint, first, rng = self._law(include_noise), self._independent(X), np.random.default_rng(0)
+        points = first if X2 is None else np.vstack([first, self._independent(X2)])
+        second = slice(None) if X2 is None else slice(len(first), None)
+        latent = joint.latent(_COVARIANCE_DRAWS, rng)
+        if latent.size:  # draws with exact moments leave no error where the law is linear
+            latent -= latent.mean(axis=0)
+            latent = latent @ whitening(np.atleast_2d(np.cov(latent.T)))
+        draws = joint.sample(points, latent, rng)
+        draws -= draws.mean(axis=2, keepdims=True)
+        sizes = np.linalg.norm(draws, axis=2)
+        draws *= (joint.moments(points)[1] / np.where(sizes > 0, sizes, np.inf))[:, :, None]
+        covariance = np.tensordot(draws[: len(first)], draws[second], (2, 2))
+        if joint.seeds is None or not latent.size:
+            covariance *= np.eye(len(first))[:, None, :, None] if X2 is None else 0.0
+        return covariance.reshape(
+            len(first), *self._output_shape, len(draws[second]), *self._output_shape
+        )
+
+    def _overall(self) -> Array:
+        """Return the mean, and the variances between and at the points, shape (3, n_outputs)."""
+        if "moments" not in self._derived:
+            X = self.inputs_.sample(_MOMENT_POINTS, 0, "sobol")
+            means, deviations = self._joint.moments(self.inputs_.decouple(X))
+            self._derived["moments"] = np.array(
+                [means.mean(axis=0), means.var(axis=0), np.mean(deviations**2, axis=0)]
+            )
+        return self._derived["moments"]
+
+    def _moments(self) -> Array:
+        check_is_fitted(self)
+        mean, between, within = self._overall()
+        return np.reshape([mean, between + within], (2, *self._output_shape))
+
+    def _mean_expansion(self) -> Expansion:
+        joint = self._fitted
+        if "mean" not in self._derived:
+            basis, coefficients = nearest_expansion(
+                self.inputs_, lambda points: joint.moments(points)[0], _NEAR_ENOUGH
+            )
+            self._derived["mean"] = Expansion(basis, self._shaped(coefficients))
+        return self._derived["mean"]
+
+    def gradient(self, X: Data) -> Array:
+        """Return the slopes of the expansion nearest to the mean, shape (n_points, n_inputs, ...)."""
+        return self._mean_expansion().gradient(self._points(X))
+
+    def sobol_indices(self) -> StochasticSobolIndices:
+        """Return the shares of each input, of the simulator's randomness and of their interaction.
+
+        Without seeds all of the randomness is ``noise``, and the inputs act only through the mean.
+        """
+        warn_about_indices(self.inputs_)
+        seeds = self._fitted.seeds
+        if seeds is not None and seeds.weights.min() == 1:
+            return seeds.process.sobol_indices(self._output_shape)
+        return sobol_indices(self._joint, self._mean_expansion(), self._overall()[2])

@@ -1,0 +1,79 @@
+"""What an emulator is, how well it predicts left-out runs, and whether more runs would help."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from emulate.core import aligned
+from emulate.trajectories import Summary
+
+_SMALL_ERROR = 0.15  # deviations: about what a thousand runs at one point can just detect
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StochasticSummary:
+    """The description and the self-assessment of a fitted `StochasticEmulator`.
+
+    Held-out figures leave out each point in turn or, with seeds, five folds of trajectories. Of
+    several outputs, each figure is the worst one's. With seeds it also has the other attributes of
+    the linear emulator's summary.
+
+    Attributes
+    ----------
+    n_runs : int
+    values, models : dict
+        For each output, in words: its bounds, steps and atoms, and the model that it got.
+    held_out_crps, baseline_crps : float
+        The continuous ranked probability score, and that of a model which ignores the inputs.
+    held_out_error : float
+        The mean square error of the mean, as a share of the variance of all runs.
+    held_out_coverage : float
+        The share of held-out runs inside the 90% bands.
+    sampling_error : float
+        The marginal error to expect from having this few runs, in deviations.
+    more_runs_help : bool
+    warnings : tuple of str
+        What the fit warned of.
+    """
+
+    n_runs: int
+    values: dict[str, str]
+    models: dict[str, str]
+    held_out_crps: float
+    baseline_crps: float
+    held_out_error: float
+    held_out_coverage: float
+    sampling_error: float
+    warnings: tuple[str, ...]
+    _lines: dict[str, str]
+    _linear: Summary | None = field(default=None)
+
+    @property
+    def more_runs_help(self) -> bool:
+        return self.sampling_error > _SMALL_ERROR
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or self._linear is None:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        return getattr(self._linear, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every figure by the name of its attribute."""
+        parts = [part for part in (self._linear, self) if part is not None]
+        found = {f.name: getattr(part, f.name) for part in parts for f in fields(part)}
+        return {name: value for name, value in found.items() if name[0] != "_"} | {
+            "more_runs_help": self.more_runs_help
+        }
+
+    def __repr__(self) -> str:
+        more = "runs" if self._linear is None else "seeds"
+        advice = f"yes; four times as many {more} about halve the sampling error"
+        lines = {
+            "held-out score": f"{self.held_out_crps:.3g} (CRPS; ignoring the inputs gives {self.baseline_crps:.3g})",
+            "held-out error": f"{self.held_out_error:.2g} of the variance for the mean, randomness included",
+            "90% bands hold": f"{self.held_out_coverage:.0%} of held-out runs",
+            "sampling error": f"about {self.sampling_error:.2g} standard deviations",
+            "more runs help": advice
+            if self.more_runs_help
+            else "little; the sampling error is small",
+        }
+        return aligned(self._lines | lines, self.warnings)
