@@ -1,4 +1,4 @@
-"""Simulators whose seeds do little, with outputs that are skewed, counted, bounded or two-peaked."""
+"""Simulators without common seeds, whose outputs are skewed, counted, bounded or two-peaked."""
 
 from dataclasses import dataclass
 

@@ -40,7 +40,7 @@ def _gillespie(X: Array, uniforms: Array, population: int, initial: int, found: 
 
 @dataclass(frozen=True)
 class Epidemic(StochasticSimulator):
-    """The Markov SIR model, whose inputs are the reproduction number and the days of infectiousness.
+    """The Markov SIR model, in its reproduction number and its mean days of infectiousness.
 
     The output is the number who are ever infected. It has two peaks, since an outbreak may die out
     early. A seed fixes the random numbers of the first event, of the second, and so on.

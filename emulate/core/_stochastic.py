@@ -164,7 +164,7 @@ class StochasticSurrogate(Surrogate):
 
 
 def seen_outputs(model: Surrogate, X: Array, y_seen: Data) -> Array:
-    """Return the ``y_seen`` of ``condition``, shape (n_points, n_outputs), with NaN if unobserved."""
+    """Return the ``y_seen`` of ``condition``, shape (n_points, n_outputs); NaN is unobserved."""
     size = int(np.prod(model.output_shape_))
     y, named = some_outputs("y_seen", y_seen, model.target_names_)
     if named is not None:  # the outputs that a table leaves out were not observed

@@ -143,7 +143,7 @@ class Distributions:
         )
 
     def unsnapped(self, levels: Array) -> Array:
-        """Return the continuous variable's quantiles; ``levels`` has a row or one for each point."""
+        """Return the continuous variable's quantiles; ``levels`` is one row, or one a point."""
         return interpolate_rows(self._rows(levels), self.shares, self.values, False)
 
     def quantiles(self, levels: Array) -> Array:

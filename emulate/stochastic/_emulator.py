@@ -299,7 +299,7 @@ class StochasticEmulator(JointPredictions):
         return lines
 
     def summary(self) -> StochasticSummary:
-        """Return the outputs' values and models, the held-out error, and whether runs would help."""
+        """Return what was fitted, the held-out error, and whether more runs would help."""
         seeds, crps, baselines = self._fitted.seeds, self._figure("crps"), self._figure("baseline")
         varying = np.flatnonzero(baselines) if baselines.any() else np.zeros(1, int)
         worst = varying[np.argmax(crps[varying] / (baselines[varying] + 1e-300))]

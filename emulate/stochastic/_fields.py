@@ -102,6 +102,13 @@ class Field:
     def constant(cls, sites: Sites, role: Role, value: float, like: "Field | None" = None) -> Self:
         return cls(sites, role, np.full(len(sites), value), value, like.fit if like else None)
 
+    def shaped_like(self, other: "Field | None", weights: Array) -> Self:
+        """Start with the ups and downs of a field of another output at the same points."""
+        if other is None or other.sites is not self.sites:
+            return self
+        level = np.average(other.at_runs, weights=weights)
+        return replace(self, values=self.values + other.values - level)
+
     @property
     def at_runs(self) -> Array:
         return self.values[self.sites.owners]

@@ -18,7 +18,7 @@ from emulate.trajectories import TrajectoryEmulator, training_of
 def fit_joint(
     problem: Problem, linear: TrajectoryEmulator | None, rng: np.random.Generator
 ) -> tuple[Joint, tuple[Quality, ...]]:
-    """Fit the marginals and their dependence. With seeds, the runs are in the linear fit's order."""
+    """Fit the marginals and their dependence. With seeds, runs are in the linear fit's order."""
     (n_runs, size), supports = problem.y.shape, problem.supports
     walls = tuple(scales_for(y, own, own)[0] for y, own in zip(problem.y.T, supports, strict=True))
     held_out = [] if linear is None else linear_folds(linear, rng)

@@ -78,7 +78,7 @@ class Joint:
         return iter(blocks(max(n_points, 1), size, max(_CACHED_VALUES, 128 * size)))
 
     def _maps(self, independent: Array) -> Iterator[tuple[Distributions, Distributions]]:
-        """Yield for each output the distributions of the driver, and its own, before any is seen."""
+        """Yield for each output the distributions of the driver and its own, a priori."""
         seeds = self.seeds
         assert seeds is not None
         linear = (
@@ -139,7 +139,7 @@ class Joint:
         return self.ranks.levels(independent, n_samples, rng)
 
     def sample(self, independent: Array, latent: Array, rng: np.random.Generator) -> Array:
-        """Return runs, shape (n_points, n_outputs, n_samples), with what is their own from ``rng``."""
+        """Return runs, shape (n_points, n_outputs, n_samples), with their own parts from ``rng``."""
         draws = np.empty((len(independent), len(self.marginals), len(latent)))
         for rows in self._blocks(len(independent), len(latent)):
             points = independent[rows]

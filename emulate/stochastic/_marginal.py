@@ -83,7 +83,8 @@ class Mixture:
         """Return how far each run belongs to each regime, shape (n_regimes, n_runs)."""
         if len(self.parts) < 2:
             return np.ones((len(self.parts), len(y)))
-        knots, weights = (part[len(self.atoms) :] for part in self.pieces(independent))
+        knots, weights = self.pieces(independent)
+        knots, weights = knots[len(self.atoms) :], weights[len(self.atoms) :]
         runs, densities = np.arange(len(y)), []
         for own in knots:
             after = np.clip(np.sum(own < y[:, None], axis=1), 1, len(LEVELS) - 1)

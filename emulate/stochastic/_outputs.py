@@ -16,7 +16,7 @@ from emulate.stochastic._selection import Blend, select
 _SEARCH_RUNS = 10_000  # tell the kinds of model apart far more finely than matters
 _LEARNING_RUNS = 50_000  # from which the priors are learnt a last time
 _LEARNING_STEPS, _KEEPING_STEPS = (LEARN, KEEP, LEARN, KEEP, KEEP), (KEEP,) * 4
-_FOLLOWING_STEPS = (KEEP, KEEP, LEARN, KEEP)
+_FOLLOWING_STEPS = (KEEP, LEARN, KEEP)
 _FEW_OUTPUTS = 6  # each get a search
 _ALIKE = 0.5  # a rank correlation from which an output takes the kind of model of another
 _FOLLOWED = 2  # of a blend's candidates, which are fitted again
@@ -82,7 +82,7 @@ def searched(problem: Problem) -> Iterator[tuple[int, int, Blend]]:
             kept[output] = select(sample)
         else:
             before = kept[leader].leading(_FOLLOWED)
-            kept[output] = before.again(sample, before.shares, _FOLLOWING_STEPS)
+            kept[output] = before.again(sample, before.shares, _FOLLOWING_STEPS).reweighed()
         yield output, head, kept[output]
         kept = {own: kept[own] for own in kept.keys() & {later[1] for later in plan[place + 1 :]}}
 

@@ -143,11 +143,8 @@ class JointPredictions(Estimator, StochasticSurrogate):
         random_state)`` draws each run at random inputs, as a deterministic surrogate does.
         """
         if isinstance(X, int | np.integer):
-            X, n_samples, random_state = (
-                None,
-                int(X),
-                random_state if n_samples is None else n_samples,
-            )
+            seed = random_state if n_samples is None else n_samples
+            return self.sample(None, int(X), seed, include_noise=include_noise)
         count, rng = (
             check_count("n_samples", 1 if n_samples is None else n_samples),
             as_generator(random_state),
@@ -229,7 +226,7 @@ class JointPredictions(Estimator, StochasticSurrogate):
         return self._derived["mean"]
 
     def gradient(self, X: Data) -> Array:
-        """Return the slopes of the expansion nearest to the mean, shape (n_points, n_inputs, ...)."""
+        """Return the slopes of an expansion of the mean, shape (n_points, n_inputs, ...)."""
         return self._mean_expansion().gradient(self._points(X))
 
     def sobol_indices(self) -> StochasticSobolIndices:

@@ -97,6 +97,8 @@ class Regime:
         logs = Field.constant(
             sites, LOGARITHM, np.log(variance), like.log_variance if like else None
         )
+        if like:
+            logs = logs.shaped_like(like.log_variance, shares * like.deviations**2)
         return cls(scale, ends, mean, logs)
 
     @property
@@ -159,7 +161,7 @@ def left_out_weights(gates: Sequence[Field], n_runs: int, points: bool = False) 
 
 def start_gate(sites: Sites, taken: Array, offered: Array, like: Field | None) -> Field:
     share = (taken.sum() + 0.5) / (offered.sum() + 1)
-    return Field.constant(sites, LOGARITHM, float(logit(share)), like)
+    return Field.constant(sites, LOGARITHM, float(logit(share)), like).shaped_like(like, offered)
 
 
 def gate_stepped(gate: Field, taken: Array, offered: Array, effort: int) -> Field:

@@ -63,7 +63,7 @@ def weigh_linear(
     wall: Scale,
     sampling_error: float,
 ) -> tuple[float, Quality]:
-    """Cross-validate both over the seeds. Return the linear one's weight, and the blend's quality."""
+    """Cross-validate over the seeds; return the linear fit's weight, and the result's quality."""
     owners, rows, ours, theirs = training_of(linear).runs.owners, problem.rows(), [], []
     for rest, process, held in held_out:
         independent = problem.space.inputs.decouple(held.X)

@@ -58,6 +58,14 @@ class Blend:
         pairs = zip(self.candidates, shares, strict=True)
         return Blend([own.again(sample, parts, efforts) for own, parts in pairs], self.weights)
 
+    def reweighed(self) -> "Blend":
+        """Move the weights halfway, in their logarithms, to those that this output favours."""
+        weights = np.sqrt(
+            self.weights
+            * np.maximum(blend_weights(_losses(self.candidates), len(self.sample.y)), 0.01)
+        )
+        return Blend(self.candidates, weights / weights.sum())
+
     def finished(self) -> Marginal:
         mixtures = tuple(candidate.finished() for candidate in self.candidates)
         return Marginal(self.sample.support, mixtures, self.weights)

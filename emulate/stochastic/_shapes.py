@@ -65,7 +65,7 @@ def _hats(index: Array, anchors: Array) -> Array:
 
 
 def _drift(values: Array, weights: Array, hats: Array) -> tuple[float, Array]:
-    """Return the size of the drift at each anchor, and the drift, as far as two halves agree on it."""
+    """Return the size of the drift, and its value at each anchor, as far as two halves agree."""
     sizes, half = hats @ weights, np.random.default_rng(0).permutation(len(values)) % 2
     first, second, whole = (
         np.array([_smoothed(values, hat * own) for hat in hats]) - _smoothed(values, own)

@@ -64,8 +64,8 @@ def warn_of_impossible_draws(process: Process, runs: Runs, names: Sequence[str])
         share = np.mean((own < support.low - slack) | (own > support.high + slack))
         if share > max(_FEW_IMPOSSIBLE, _UNSEEN / len(runs)):
             warn(
-                f"{share:.0%} of the draws of {name!r} leave the range that its runs show ({support}). "
-                "This emulator is linear; StochasticEmulator keeps to bounds.",
+                f"{share:.0%} of the draws of {name!r} leave the range that its runs show "
+                f"({support}). This emulator is linear; StochasticEmulator keeps to bounds.",
                 ImpossibleDrawsWarning,
             )
             return
