@@ -31,6 +31,8 @@ from emulate.trajectories import TrajectoryEmulator
 
 __all__ = ["design", "fit", "info", "predict", "sample", "validate"]
 
+_FEW_OUTPUTS = 20  # are all named
+
 
 def _say(text: object) -> None:
     encoding = sys.stdout.encoding or "utf-8"
@@ -214,10 +216,15 @@ def info(options: Namespace) -> None:
                     **description.facts,
                     "warnings": model.warnings_,
                     "sobol_indices": indices.to_dict(),
+                    "aggregated_sobol_indices": indices.aggregated().to_dict(),
                 }
             )
         )
         return
-    _say(f"{type(model).__name__} of {', '.join(model.output_names_)}")
+    names = model.output_names_
+    few = len(names) <= _FEW_OUTPUTS
+    _say(f"{type(model).__name__} of {', '.join(names) if few else listed(names, _FEW_OUTPUTS)}")
     _say("\n".join(f"  {name}: {law}" for name, law in laws.items()))
     _say(f"\n{description.text}\n\n{indices!r}")
+    if len(names) > 1:
+        _say(f"\nOf all outputs together, weighed by their variances:\n{indices.aggregated()!r}")

@@ -154,3 +154,13 @@ def test_validation_takes_outputs_by_name_and_strict_wants_a_pass(run):
     assert "Passed" in run("validate model.npz many.csv --target z")
     assert "Too little data to tell" in run("validate model.npz few.csv")
     run("validate model.npz few.csv --strict", 1)
+
+
+def test_info_gives_the_indices_of_a_whole_series(run):
+    a, b = np.random.default_rng(0).permuted(np.tile(np.linspace(0, 1, 40), (2, 1)), axis=1)
+    series = {f"t{k}": a if k % 3 else b for k in range(30)}
+    pd.DataFrame({"a": a, "b": b, **series}).to_csv("runs.csv", index=False)
+    run("fit runs.csv --target t0..t29 -o model.npz")
+    printed = run("info model.npz")
+    assert "and 10 more" in printed.splitlines()[0]
+    assert printed.split("all outputs together")[1].split()[-3:] == ["b", "0.3333", "0.3333"]
