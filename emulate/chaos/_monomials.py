@@ -14,12 +14,11 @@ from emulate.chaos._polynomials import Polynomials
 from emulate.chaos._search import DegreeSearch
 from emulate.chaos._space import Space
 from emulate.chaos._warped import Warped
-from emulate.core import Array, late_import, warn
+from emulate.core import Array, late_import, recorded_warnings, warn
 from emulate.exceptions import PrecisionWarning
 
-_REFIT_POINTS = (
-    1024  # fix a few hundred terms; monomials could not hold more digits than those give
-)
+# These fix a few hundred terms; monomials could not hold more digits than those give.
+_REFIT_POINTS = 1024
 
 
 def _monomial_matrix(family: Polynomials, degree: int, standardized: bool) -> Array:
@@ -50,8 +49,9 @@ def _in_plain_polynomials(basis: Basis, coefficients: Array) -> tuple[Basis, Arr
 def to_chaospy(basis: Basis, coefficients: Array, standardized: bool) -> Any:
     """Return the polynomial, in the inputs or in the standardised variables."""
     X = basis.inputs.sample(16, random_state=0, design="lhs")
-    variables = basis.standardize(X) if standardized else X
-    exact = np.tensordot(basis(X), coefficients, 1)
+    with recorded_warnings(silent=True):  # these points are none of the user's
+        variables = basis.standardize(X) if standardized else X
+        exact = np.tensordot(basis(X), coefficients, 1)
     if not standardized and any(isinstance(family, Warped) for family in basis.space.families):
         basis, coefficients = _in_plain_polynomials(basis, coefficients)
     inner = [f.polynomials if isinstance(f, Warped) else f for f in basis.space.families]

@@ -74,10 +74,14 @@ def reach_fault(
     errors = _errors(reaches, independent)
     if not _too_loose(errors, len(X)):
         return None
-    worst, names = int(errors.argmax()), reaches[0].space.inputs.names
-    where = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names[:8], X[worst], strict=False))
+    # The point is named by its values: X may be one block of a file, whose rows count otherwise.
+    worst = int(errors.argmax())
+    (point,) = reaches[0].space.inputs.to_frame(X[[worst]]).iloc[:, :8].to_dict("records")
+    where = ", ".join(
+        f"{name} = {format(x, '.6g' if isinstance(x, float) else '')}" for name, x in point.items()
+    )
     return (
         f"{np.sum(errors > _LOOSE)} of {len(X)} points lie where the runs no longer hold the fit. "
-        f"At the worst, row {worst} ({where}), it may be off by {np.sqrt(errors[worst]):.2g} times "
+        f"At the worst ({where}), it may be off by {np.sqrt(errors[worst]):.2g} times "
         "the output's deviation, or more. Add runs there."
     )

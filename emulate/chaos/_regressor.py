@@ -15,6 +15,7 @@ from emulate.inputs import InputsLike, inputs_for
 
 _CHANCE_GAIN = 20.0  # over the number of points: about what choosing terms explains of pure noise
 _LITTLE = 0.8  # an error from which a fit is of no use, whether or not its gain is real
+_CLOSE = 0.2  # of the variance: a fit with smaller residuals follows its runs
 _NEGLIGIBLE_GAIN = 0.01  # of the variance, however many points there are
 
 
@@ -44,13 +45,9 @@ class ExpansionRegressor(ExpansionSurrogate):
         warn_of_wild_runs(data.columns, residuals, names, data.rows)
         useless = np.flatnonzero(errors > 1 - min(_CHANCE_GAIN / n_points, 0.5) - _NEGLIGIBLE_GAIN)
         if useless.size:
-            how = "little or nothing" if errors.max() > _LITTLE else "no more than chance might"
-            warn(
-                f"The fit explains {how} of {listed([names[o] for o in useless], 8)}: "
-                f"its estimated error is {errors.max():.2g} of the variance. An input may be "
-                "missing, the output may be mostly random, or the runs may be too few.",
-                PoorFitWarning,
-            )
+            worst, named = errors.argmax(), listed([names[o] for o in useless], 8)
+            unexplained = np.mean(residuals[:, worst] ** 2) > _CLOSE * data.columns[:, worst].var()
+            warn(_poor_fit(named, errors[worst], unexplained), PoorFitWarning)
 
     def training_runs(self) -> tuple[Array, Array, None] | None:
         check_is_fitted(self)
@@ -62,3 +59,17 @@ class ExpansionRegressor(ExpansionSurrogate):
 
     def _facts(self) -> dict[str, object]:
         return super()._facts() | {"loo_error": self.loo_error_}
+
+
+def _poor_fit(outputs: str, error: float, unexplained: bool) -> str:
+    if not unexplained:
+        return (
+            f"The fit of {outputs} follows its runs, but they cannot confirm it: with some left "
+            f"out, its estimated error is {error:.2g} of the variance. The runs may be too few, or "
+            "the output mostly random. Add runs, or validate on others."
+        )
+    how = "little or nothing" if error > _LITTLE else "no more than chance might"
+    return (
+        f"The fit explains {how} of {outputs}: its estimated error is {error:.2g} of the variance. "
+        "An input may be missing, the output may be mostly random, or the runs may be too few."
+    )

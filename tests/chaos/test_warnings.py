@@ -76,7 +76,7 @@ def test_points_beyond_the_runs_warn_well_before_half_the_range():
     t = np.linspace(0, 10, 21)[:, None]
     model = SparsePCE().fit(t, 100 / (1 + np.exp(5 - 1.5 * t[:, 0])))
     assert model.predict([[9.2]]) == pytest.approx(100, abs=2)
-    with pytest.warns(ExtrapolationWarning, match=r"2 of 3 points .* row 2 \(x0 = 13\)"):
+    with pytest.warns(ExtrapolationWarning, match=r"2 of 3 points .* worst \(x0 = 13\)"):
         model.predict([[5], [12], [13]])
 
 
