@@ -13,11 +13,13 @@ import numpy as np
 from scipy import linalg
 
 from emulate.chaos._design import Design
+from emulate.chaos._family import Family
 from emulate.chaos._lars import EXACT, LEAST_SLACK
 from emulate.chaos._range import is_switch
 from emulate.chaos._reach import Reach
 from emulate.chaos._space import N_PROBES, Space, to_factors
 from emulate.core import Array, compiled
+from emulate.inputs import Marginal
 
 # The next term has at most this share of the variance of the one that it follows. A kink has about
 # 0.3 and a smooth function far less; and with more, no fit would dare to use the last degree that
@@ -125,7 +127,7 @@ def _neighbours(
     return found[:count], variances[:count], inputs[:count]
 
 
-def _probes(space: Space, design: Design) -> Array:
+def probes_between(space: Space, design: Design) -> Array:
     """Return standard points that follow the inputs' law, with a learnt one's gaps filled.
 
     Where learnt inputs are dependent, the probes stay near the runs.
@@ -165,6 +167,16 @@ def _left_out_together(codes: Array, q: Array, residuals: Array) -> float:
     return total / residuals.size
 
 
+def has_twins(codes: Array) -> bool:
+    """Tell whether more points share their number than chance explains."""
+    return bool(codes.max() < _WITHOUT_TWINS * len(codes) - 1)
+
+
+def has_gaps(law: Marginal, family: Family) -> bool:
+    """Tell whether an input may take values between those at which it was run."""
+    return family.ordered and not is_switch(law) and (law.empirical or not law.discrete)
+
+
 def _twins_error(design: Design, q: Array, residuals: Array) -> float:
     """Return the error when twins are left out together, or 0 if there are none.
 
@@ -175,7 +187,7 @@ def _twins_error(design: Design, q: Array, residuals: Array) -> float:
     order = np.argsort(sizes)
     tied = np.empty(len(sizes), dtype=int)
     tied[order] = np.cumsum(np.diff(sizes[order], prepend=sizes[order[0]]) > _TIE * sizes[order])
-    found = [c for c in (design.mirror_codes, tied) if c.max() < _WITHOUT_TWINS * len(c) - 1]
+    found = [c for c in (design.mirror_codes, tied) if has_twins(c)]
     return max((_left_out_together(codes, q, residuals) for codes in found), default=0.0)
 
 
@@ -185,7 +197,7 @@ def blind_spots(space: Space, design: Design, indices: Array, y: Array) -> Blind
     ``y`` is (n_distinct, n_columns) and already times ``design.roots``. Its columns are functions
     of one kind, such as trajectories, and the errors are their means.
     """
-    probes, size = _probes(space, design), len(indices)
+    probes, size = probes_between(space, design), len(indices)
     space = space.extended((indices.max(axis=0) + 2).tolist())
     factors = to_factors(indices, space.degrees)
     fitted, probed = design.terms(space, factors).T, space.terms(probes, factors)

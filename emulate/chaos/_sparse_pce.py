@@ -10,10 +10,16 @@ from numpy.typing import ArrayLike
 from emulate.chaos._basis import basis_of
 from emulate.chaos._components import Components
 from emulate.chaos._coverage import prepare, warn_if_blind
+from emulate.chaos._design import Design
+from emulate.chaos._lars import EXACT
+from emulate.chaos._least_squares import least_squares
 from emulate.chaos._reach import Reach
 from emulate.chaos._regressor import ExpansionRegressor
-from emulate.chaos._search import Q_NORMS, DegreeSearch, SparseFit
+from emulate.chaos._search import Q_NORMS, DegreeSearch, SparseFit, centre_and_spread
+from emulate.chaos._space import Space, to_factors
+from emulate.chaos._tabulated import every_term, table_error
 from emulate.core import (
+    Array,
     Data,
     check_choice,
     check_count,
@@ -113,6 +119,9 @@ class SparsePCE(ExpansionRegressor):
         )
         if components.loadings is not None:
             fits = components.complete(fits, search.fitter(space, design))
+        if self.max_degree is None and self.max_interaction is None:
+            pairs = zip(fits, components.columns.T, strict=False)
+            fits = [_or_table(fit, space, design, independent, column) for fit, column in pairs]
 
         indices, coefficients = components.expansion(fits)
         main, shape = components.main(fits), data.y.shape[1:]
@@ -130,6 +139,23 @@ class SparsePCE(ExpansionRegressor):
                 SizeLimitWarning,
             )
         return self
+
+
+def _or_table(
+    fit: SparseFit, space: Space, design: Design, independent: Array, y: Array
+) -> SparseFit:
+    """Return the fit, or a term for each point if the runs are a full table and that is better."""
+    centre, spread = centre_and_spread(y)
+    if not spread or fit.error < EXACT:
+        return fit
+    error = table_error(space, independent, (y - centre) / spread)
+    if fit.error <= error:
+        return fit
+    indices = every_term(space)
+    factors = to_factors(indices, space.degrees)
+    coefficients, _ = least_squares(space, factors, design, y[design.rows] - centre)
+    coefficients[0] += centre
+    return SparseFit(indices, coefficients, error, int(space.orders(indices[-1]).sum()), 1.0)
 
 
 def _reaches(fits: list[SparseFit]) -> tuple[Reach, ...]:

@@ -95,16 +95,20 @@ def _warped(warp: Warp, polynomials: Polynomials) -> Warped:
     return Warped(warp, polynomials)
 
 
-def _spread(deviations: Array, root: Array, tail: float, coherence: float) -> Spread:
+def _spread(
+    deviations: Array, root: Array, tail: float, coherence: float, aliased: float = 0.0
+) -> Spread:
     size, (rows, columns) = (
         len(floats(deviations, "spread", None)),
         floats(root, "spread", None, None).shape,
     )
     require(
-        tail >= 0 and coherence >= 1 and (rows == columns == size or rows == columns + size),
+        tail >= aliased >= 0
+        and coherence >= 1
+        and (rows == columns == size or rows == columns + size),
         "spread",
     )
-    return Spread(deviations, root, float(tail), float(coherence))
+    return Spread(deviations, root, float(tail), float(coherence), float(aliased))
 
 
 def _check_posterior(model: BayesianPCE) -> None:
@@ -114,7 +118,7 @@ def _check_posterior(model: BayesianPCE) -> None:
     n_fits, own = len(posterior.spreads), np.ndim(posterior.loadings) == 1
     floats(posterior.loadings, "posterior", n_fits, *[n_outputs] * (not own))
     require(n_fits == n_outputs or not own, "posterior")
-    floats(posterior.rest, "posterior", n_outputs)
+    require((floats(posterior.rest, "posterior", n_outputs) >= 0).all(), "posterior")
     for spread, rows in zip(posterior.spreads, posterior.rows, strict=True):
         require(isinstance(spread, Spread) and rows.shape == spread.deviations.shape, "posterior")
         require(rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < n_terms, "posterior")
@@ -171,7 +175,9 @@ CHAOS_KINDS = {
     "Basis": Kind(Basis, _basis_fields, _basis),
     "Expansion": Kind(Expansion, attributes("basis", "coefficients"), _expansion),
     "SparsePCE": estimator_kind(SparsePCE, _PCE, check_expansion),
-    "Spread": Kind(Spread, attributes("deviations", "root", "tail", "coherence"), _spread),
+    "Spread": Kind(
+        Spread, attributes("deviations", "root", "tail", "coherence", "aliased"), _spread
+    ),
     "Posterior": Kind(Posterior, attributes("spreads", "rows", "loadings", "rest"), Posterior),
     "BayesianPCE": estimator_kind(
         BayesianPCE, _PCE | {"noise_std": "noise_std_", "posterior": "_posterior"}, _check_posterior

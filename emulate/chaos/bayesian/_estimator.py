@@ -14,6 +14,7 @@ from emulate.chaos._expansion import coefficient_columns, evaluate_checked
 from emulate.chaos._index_sets import union
 from emulate.chaos._regressor import ExpansionRegressor
 from emulate.chaos._space import Space
+from emulate.chaos._tabulated import table_error
 from emulate.chaos.bayesian._evidence import Fit
 from emulate.chaos.bayesian._intervals import SobolIntervals, sobol_intervals
 from emulate.chaos.bayesian._judging import Judged, judged
@@ -154,7 +155,10 @@ def _fit_components(sites: Sites, components: Components) -> tuple[Space, list[J
 
     def finished(fit: Fit, column: Array) -> Judged:
         scatter, repeats = sites.scatter(column)
-        return judged(with_unequal_noise(fit, scatter, repeats), sites, scatter)
+        fit = with_unequal_noise(fit, scatter, repeats)
+        found, at = judged(fit, sites, scatter), fit.observations
+        error = table_error(at.space, sites.copies, column) + np.mean((at.y - fit.fitted) ** 2)
+        return replace(found, error=min(found.error, float(error)))
 
     def further(column: Array, enough: float) -> Judged:
         nonlocal last

@@ -159,16 +159,16 @@ def learn(at: Observations, prior: Prior, noise: float, counts: Iterable[int]) -
     return best
 
 
-def hedged(fit: Fit) -> Fit:
+def hedged(fit: Fit, share: float = 1.0) -> Fit:
     """Give each term its mean variance under the rates' own posterior, by Laplace's method.
 
-    The likeliest rates rule out too firmly the terms that the runs have not seen.
+    The likeliest rates rule out too firmly the terms that the runs have not seen. ``share``
+    scales what is added to each log variance.
     """
     rows = _telling(fit)
     overlaps = fit.regression.explained(fit.deviations, fit.solution, rows) ** 2
     information = fit.features[rows].T @ overlaps @ fit.features[rows] / 2
     precision = cho_factor(information + np.diag(fit.prior.penalty()[2]))
     spreads = np.einsum("ai,ia->a", fit.features, cho_solve(precision, fit.features.T))
-    return evaluate(
-        fit.regression, fit.features, fit.prior, fit.noise, np.minimum(spreads / 2, _MOST_DOUBT)
-    )
+    doubt = share * np.minimum(spreads / 2, _MOST_DOUBT)
+    return evaluate(fit.regression, fit.features, fit.prior, fit.noise, doubt)

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulate.chaos._blind_spots import beyond_top_degree
-from emulate.chaos._range import is_switch
+from emulate.chaos._blind_spots import beyond_top_degree, has_gaps, probes_between
 from emulate.chaos._reach import Reach
-from emulate.chaos._space import Space, to_factors
+from emulate.chaos._space import Space
+from emulate.chaos._warped import Warped
 from emulate.chaos.bayesian._evidence import Fit, hedged
 from emulate.chaos.bayesian._learning import grown
-from emulate.chaos.bayesian._observations import Sites
+from emulate.chaos.bayesian._observations import FEW_LEVELS, Sites
 from emulate.chaos.bayesian._posterior import Spread
 from emulate.chaos.bayesian._prior import Prior
+from emulate.chaos.bayesian._twins import twins_error
 from emulate.core import Array
 
 # Rates and families are learnt from the very runs that are then left out in turn, which flatters a
@@ -22,6 +23,11 @@ _FLATTERY = 1.0
 # Errors cancel less in moments than the prior says. This is set so that intervals on the mean and
 # the indices hold at their level in the benchmark.
 _COHERENCE = 0.7
+_FAINT = 1e-9  # of the variance: less is rounding
+_UNSURPRISED = 0.3  # the two measures of surprise seldom differ so much on a random design
+_MOST_BETWEEN = 2.0  # of the bands' widening, in the error: they are to hold, it is to be typical
+_TWINS_IN_BANDS = 0.25  # of their error, which overstates that of a new point
+_WARP_GAIN = 0.1  # the least share of the polynomials' error that a warp on few levels leaves
 _SKETCH = 24  # draws, which give the variance at a point to 30%
 # A few runs that hold most of the variance may be the foot of a peak. The prior has learnt from
 # them, so they are left out together, and it is learnt again.
@@ -63,33 +69,49 @@ class Judged:
 def judged(fit: Fit, sites: Sites, scatter: Array) -> Judged:
     """Finish a fit; ``scatter`` is each point's sum of squares among its replicates."""
     errors = _with_peaks_left_out(fit)
-    fit = hedged(fit)
+    twins = twins_error(fit)
+    fit = hedged(fit, _share_without_noise(fit))
     at, indices, (own, slack) = fit.observations, fit.regression.indices, fit.left_out
     determined = fit.n_determined / len(at)
-    surprise = np.mean((own * at.roots) ** 2 * slack) / fit.noise
-    widening = np.sqrt(surprise) * (1 + _FLATTERY * determined)
     root = fit.regression.root(fit.deviations, fit.noise, fit.solution)
     # A fit that all but interpolates has called its own shortfall noise.
     noise = fit.noise * np.average(at.roots**-2, weights=at.design.totals)
     shortfall = 0.0 if scatter.any() else noise * determined**3
     spread = Spread(fit.deviations, root, shortfall)
-    between = np.mean(
-        spread.variances(at.space.terms(at.space.probes, to_factors(indices, at.space.degrees)))
-    )
+    probes = probes_between(at.space, at.design)
+    between = np.mean(spread.variances(at.space.terms(probes, fit.regression.factors)))
+    surprise = np.mean((own * at.roots) ** 2 * slack) / fit.noise
+    # Runs that others fix exactly surprise no prior, but the size of the coefficients still does.
+    size = np.sum(fit.solution.means**2) / fit.n_determined
+    if surprise < _UNSURPRISED * size and between > _FAINT:
+        surprise = size
+    widening = np.sqrt(surprise) * (1 + _FLATTERY * determined)
 
     guessed = _guessed(fit, sites.levels)
     within = scatter.sum() / len(at)
     at_runs = np.average(errors**2, weights=at.design.roots**2)
-    error = max(at_runs, between * min(widening, 1) ** 2 + shortfall) + within + guessed.sum()
+    error = (
+        max(at_runs, twins, between * min(widening**2, _MOST_BETWEEN) + shortfall)
+        + within
+        + guessed.sum()
+    )
+    unseen = guessed.sum() + max(_TWINS_IN_BANDS * (twins - at_runs) - widening**2 * between, 0)
     coherence = 1 + _COHERENCE * determined
     spread = replace(
         spread,
         deviations=widening * fit.deviations,
-        tail=float(widening**2 * shortfall + guessed.sum()),
+        tail=float(widening**2 * shortfall + unseen),
         coherence=coherence,
+        aliased=float(unseen),
     )
     noise = noise * np.mean(sites.weights**-1) - shortfall
     return Judged(indices, fit.coefficients, spread, float(error), guessed, float(max(noise, 0)))
+
+
+def _share_without_noise(fit: Fit) -> float:
+    """Return the share of a fit's error that is not noise, which a wider prior would follow."""
+    noise = fit.noise * np.average(fit.observations.roots**-2)
+    return max(1 - noise / (fit.error + _FAINT), 0.0)
 
 
 def _with_peaks_left_out(fit: Fit) -> Array:
@@ -114,11 +136,28 @@ def _guessed(fit: Fit, levels: Array) -> Array:
     """Return what decay would put past the last degree of each input whose levels are used up."""
     space, indices = fit.observations.space, fit.regression.indices
     energies = np.append(0.0, fit.coefficients[1:] ** 2)
-    guessed = np.zeros(len(levels))
+    guessed, present = np.zeros(len(levels)), energies > _FAINT
     for j, law in enumerate(space.inputs.marginals):
-        has_gaps = (
-            space.families[j].ordered and not is_switch(law) and (law.empirical or not law.discrete)
-        )
-        if has_gaps and 0 < indices[:, j].max() == levels[j] - 1 == space.degrees[j]:
-            guessed[j] = beyond_top_degree(indices[:, j], energies)
+        family, degrees = space.families[j], indices[:, j]
+        if not has_gaps(law, family) or not 0 < space.degrees[j] < levels[j]:
+            continue
+        if degrees.max() == levels[j] - 1:
+            guessed[j] = beyond_top_degree(degrees, energies)
+        # An odd or even function has used its levels up one degree short of the last.
+        if 1 < degrees[present].max(initial=0) == levels[j] - 2:
+            guessed[j] = beyond_top_degree(degrees[present], energies[present])
+        if guessed[j] and isinstance(family, Warped) and levels[j] < FEW_LEVELS:
+            guessed[j] = max(guessed[j], _WARP_GAIN * _guessed_unwarped(fit, j, family))
     return guessed
+
+
+def _guessed_unwarped(fit: Fit, j: int, family: Warped) -> float:
+    """Return the guess for input j's own effect in polynomials; a warp is chosen to hide decay."""
+    at, indices, scale = fit.observations, fit.regression.indices, family.warp.scale
+    law, levels = at.space.inputs.marginals[j], np.unique(at.independent[:, j])
+    alone, top = (indices[:, j] > 0) & (np.count_nonzero(indices, axis=1) == 1), len(levels) - 1
+    values = family.values(family.standardize(law, levels), indices[:, j].max())
+    effect = fit.coefficients[alone] @ values[indices[alone, j]]
+    plain = scale.values(scale.standardize(law, levels), min(top, scale.degree))
+    energies = np.append(0.0, np.linalg.lstsq(plain.T, effect)[0][1:] ** 2)
+    return beyond_top_degree(np.arange(len(energies), dtype=indices.dtype), energies)

@@ -10,7 +10,7 @@ from emulate.chaos._space import Space
 from emulate.core import Array
 
 LEAST_NOISE = 1e-13  # of the variance: with less, a Cholesky factor is mostly rounding
-_FEW_LEVELS = 8  # users expect an input at fewer levels to get the polynomial through them
+FEW_LEVELS = 8  # users expect an input at fewer levels to get the polynomial through them
 _SAME = 1e-24  # a variance among repeated runs that is only rounding
 
 
@@ -108,7 +108,7 @@ class Sites:
         levels = np.array([len(np.unique(column)) for column in points.T])
         whole = Space.build(space.inputs, degree)
         space = whole.truncated(
-            np.where(levels < _FEW_LEVELS, space.degrees, whole.degrees).tolist()
+            np.where(levels < FEW_LEVELS, space.degrees, whole.degrees).tolist()
         )
         weights = np.ones(len(independent)) if weights is None else weights
         design = Design.of(space, space.standardize(points), np.bincount(copies.ravel(), weights))

@@ -23,12 +23,14 @@ class Spread:
         I - Q Q^T; a variance then comes out as a sum of squares, and loses no digits.
     tail : the variance of what the terms cannot follow
     coherence : the factor on the deviation of a sum over all points, such as a moment
+    aliased : the part of ``tail`` that a grid takes for fitted terms, so that it moves the moments
     """
 
     deviations: Array
     root: Array
     tail: float
     coherence: float = 1.0
+    aliased: float = 0.0
 
     @property
     def _square(self) -> bool:
@@ -86,7 +88,8 @@ class Posterior:
     def mean_variances(self) -> Array:
         """Return the variance of each output's mean, which is its constant term."""
         per_fit = [
-            s.variances((rows == 0)[:, None])[0] * s.coherence**2 for s, rows in self._pairs()
+            s.variances((rows == 0)[:, None])[0] * s.coherence**2 + s.aliased
+            for s, rows in self._pairs()
         ]
         return self._combined(np.array(per_fit), 2)
 
@@ -97,5 +100,8 @@ class Posterior:
             errors = np.zeros((part.stop - part.start, len(coefficients), len(self.spreads)))
             for k, (spread, rows) in enumerate(self._pairs()):
                 errors[:, rows, k] = spread.coherence * spread.draws(len(errors), rng).T
+                if spread.aliased:
+                    sizes = np.sqrt(spread.aliased) * spread.deviations / spread.deviations.max()
+                    errors[:, rows, k] += sizes * rng.standard_normal((len(errors), len(rows)))
             for error in errors:
                 yield coefficients + self._combined(error, 1)

@@ -51,6 +51,10 @@ class Regression(ABC):
         form = _Dual if len(observations) <= len(indices) else _Primal
         return form(observations, indices)
 
+    def as_dual(self) -> "Regression":
+        """Return the form that keeps the digits of a leverage near 1."""
+        return _Dual(self.observations, self.indices)
+
     @abstractmethod
     def solve(self, deviations: Array, noise: float) -> Solution | None:
         """Return the posterior for these deviations and this noise; None if rounding forbids."""
