@@ -126,3 +126,18 @@ def test_a_negative_variance_in_a_file_is_refused(tmp_path):
     save(model, tmp_path / "model.npz")
     with pytest.raises(ValueError, match="posterior"):
         load(tmp_path / "model.npz")
+
+
+def test_an_input_at_few_levels_gets_the_polynomial_through_them():
+    X, slopes = grid(4, 4, 4, 4), [1.5, 1.0, 0.7, 0.3]
+    points = cube(4).sample(500, 0)
+    with recorded_warnings(silent=True):
+        model = BayesianPCE(cube(4)).fit(X, np.cos(0.5 + X @ slopes))
+        assert model.score(points, np.cos(0.5 + points @ slopes)) > 0.995
+
+
+def test_picked_terms_that_swing_in_a_gap_are_not_trusted():
+    X = np.random.default_rng([2, 40, 10]).uniform(-1, 1, (40, 1))
+    model = BayesianPCE(cube(1)).fit(X, np.tanh(8 * X[:, 0]))
+    with recorded_warnings(silent=True):
+        assert model.score(grid(500), np.tanh(8 * grid(500)[:, 0])) > 0.999

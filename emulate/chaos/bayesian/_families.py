@@ -13,7 +13,7 @@ from emulate.chaos._polynomials import Polynomials, auto_degree, plain_polynomia
 from emulate.chaos._space import Space
 from emulate.chaos._warped import Warped, warped
 from emulate.chaos.bayesian._evidence import Fit, climb, evaluate, learn, term_count
-from emulate.chaos.bayesian._observations import Observations
+from emulate.chaos.bayesian._observations import FEW_LEVELS, Observations
 from emulate.chaos.bayesian._prior import Prior
 from emulate.chaos.bayesian._regression import Regression
 
@@ -85,7 +85,9 @@ class FamilySearch:
         if law.empirical and self.degree is None:  # more may be steady than of its polynomials
             degree = min(auto_degree(len(space.families)), len(law.quadrature()[0]) - 1)
         unbounded = not np.isfinite(law.support()).all() and not law.discrete
-        if not isinstance(scale, Polynomials) or degree < _LEAST_DEGREE:
+        # Every warp passes through a few levels, so that the runs cannot choose among them.
+        least = max(_LEAST_DEGREE, min(FEW_LEVELS - 1, self.degree or FEW_LEVELS))
+        if not isinstance(scale, Polynomials) or degree < least:
             return None
         if unbounded and skew and not waviness:
             return None

@@ -7,10 +7,9 @@ import numpy as np
 from emulate.chaos._blind_spots import beyond_top_degree, has_gaps, probes_between
 from emulate.chaos._reach import Reach
 from emulate.chaos._space import Space
-from emulate.chaos._warped import Warped
 from emulate.chaos.bayesian._evidence import Fit, hedged
 from emulate.chaos.bayesian._learning import grown
-from emulate.chaos.bayesian._observations import FEW_LEVELS, Sites
+from emulate.chaos.bayesian._observations import Sites
 from emulate.chaos.bayesian._posterior import Spread
 from emulate.chaos.bayesian._prior import Prior
 from emulate.chaos.bayesian._twins import twins_error
@@ -25,9 +24,9 @@ _FLATTERY = 1.0
 _COHERENCE = 0.7
 _FAINT = 1e-9  # of the variance: less is rounding
 _UNSURPRISED = 0.3  # the two measures of surprise seldom differ so much on a random design
-_MOST_BETWEEN = 2.0  # of the bands' widening, in the error: they are to hold, it is to be typical
+# Widening at most doubles the estimated error, and adds no more than this to a poor fit's.
+_MOST_ADDED = 0.02
 _TWINS_IN_BANDS = 0.25  # of their error, which overstates that of a new point
-_WARP_GAIN = 0.1  # the least share of the polynomials' error that a warp on few levels leaves
 _SKETCH = 24  # draws, which give the variance at a point to 30%
 # A few runs that hold most of the variance may be the foot of a peak. The prior has learnt from
 # them, so they are left out together, and it is learnt again.
@@ -89,12 +88,9 @@ def judged(fit: Fit, sites: Sites, scatter: Array) -> Judged:
 
     guessed = _guessed(fit, sites.levels)
     within = scatter.sum() / len(at)
+    expected = min(widening**2 * between, between + min(between, _MOST_ADDED))
     at_runs = np.average(errors**2, weights=at.design.roots**2)
-    error = (
-        max(at_runs, twins, between * min(widening**2, _MOST_BETWEEN) + shortfall)
-        + within
-        + guessed.sum()
-    )
+    error = max(at_runs, twins, expected + shortfall) + within + guessed.sum()
     unseen = guessed.sum() + max(_TWINS_IN_BANDS * (twins - at_runs) - widening**2 * between, 0)
     coherence = 1 + _COHERENCE * determined
     spread = replace(
@@ -146,18 +142,4 @@ def _guessed(fit: Fit, levels: Array) -> Array:
         # An odd or even function has used its levels up one degree short of the last.
         if 1 < degrees[present].max(initial=0) == levels[j] - 2:
             guessed[j] = beyond_top_degree(degrees[present], energies[present])
-        if guessed[j] and isinstance(family, Warped) and levels[j] < FEW_LEVELS:
-            guessed[j] = max(guessed[j], _WARP_GAIN * _guessed_unwarped(fit, j, family))
     return guessed
-
-
-def _guessed_unwarped(fit: Fit, j: int, family: Warped) -> float:
-    """Return the guess for input j's own effect in polynomials; a warp is chosen to hide decay."""
-    at, indices, scale = fit.observations, fit.regression.indices, family.warp.scale
-    law, levels = at.space.inputs.marginals[j], np.unique(at.independent[:, j])
-    alone, top = (indices[:, j] > 0) & (np.count_nonzero(indices, axis=1) == 1), len(levels) - 1
-    values = family.values(family.standardize(law, levels), indices[:, j].max())
-    effect = fit.coefficients[alone] @ values[indices[alone, j]]
-    plain = scale.values(scale.standardize(law, levels), min(top, scale.degree))
-    energies = np.append(0.0, np.linalg.lstsq(plain.T, effect)[0][1:] ** 2)
-    return beyond_top_degree(np.arange(len(energies), dtype=indices.dtype), energies)

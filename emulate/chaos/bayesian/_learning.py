@@ -18,6 +18,9 @@ _CHEAP = 2e8  # points times terms squared, up to which the families are tried a
 _LARS_POINTS = 2000  # find a truth of several hundred terms
 _WORTH_TRYING = 3.0  # times the dense fit's error, for the terms that LARS picks
 _EXACT = 1e-12  # an error that is mostly the least noise
+# Picked terms that are not the truth may swing in a gap between the runs, and not know it. They
+# then differ from the dense fit by many times its error.
+_NEARLY_EXACT, _FAR_APART = 1e-8, 10.0
 _PICK_COST = 7.0  # of naming a term and its size, which the marginal likelihood gets for nothing
 
 
@@ -104,4 +107,16 @@ def _sparse(fit: Fit, smooth: Space) -> Fit | None:
     left = max(lars.error, _EXACT)
     prior = Prior.start(len(smooth.families)).around(lars.indices, lars.coefficients, left)
     sparse = grown(at, prior, 0.01 * left)
-    return sparse if _full_cost(sparse) < fit.cost else None
+    swings = sparse.error > _NEARLY_EXACT and _gap(sparse, fit) > _FAR_APART * fit.error
+    return sparse if _full_cost(sparse) < fit.cost and not swings else None
+
+
+def _gap(*fits: Fit) -> float:
+    """Return the mean square difference of two fits over the inputs' law."""
+    first, second = (
+        f.observations.space.combine(
+            f.observations.space.probes, f.regression.factors, f.coefficients[:, None]
+        )
+        for f in fits
+    )
+    return float(np.mean((first - second) ** 2))
