@@ -88,7 +88,7 @@ def judged(fit: Fit, sites: Sites, scatter: Array) -> Judged:
 
     guessed = _guessed(fit, sites.levels)
     within = scatter.sum() / len(at)
-    expected = min(widening**2 * between, between + min(between, _MOST_ADDED))
+    expected = np.minimum(widening**2 * between, between + np.minimum(between, _MOST_ADDED))
     at_runs = np.average(errors**2, weights=at.design.roots**2)
     error = max(at_runs, twins, expected + shortfall) + within + guessed.sum()
     unseen = guessed.sum() + max(_TWINS_IN_BANDS * (twins - at_runs) - widening**2 * between, 0)
