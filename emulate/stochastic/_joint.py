@@ -139,7 +139,7 @@ class Joint:
         return self.ranks.levels(independent, n_samples, rng)
 
     def sample(self, independent: Array, latent: Array, rng: np.random.Generator) -> Array:
-        """Return runs, shape (n_points, n_outputs, n_samples), with their own parts from ``rng``."""
+        """Return runs, shape (n_points, n_outputs, n_samples); ``rng`` gives their own parts."""
         draws = np.empty((len(independent), len(self.marginals), len(latent)))
         for rows in self._blocks(len(independent), len(latent)):
             points = independent[rows]
