@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from emulate import BayesianPCE, SparsePCE, TrajectoryEmulator, run_design
+from emulate import BayesianPCE, SparsePCE, StochasticEmulator, TrajectoryEmulator, run_design
 from emulate.metrics import crps_scorer
 from simulators import StochasticBorehole
 
@@ -17,13 +17,17 @@ unwarned = pytest.mark.filterwarnings("ignore::emulate.exceptions.EmulateWarning
 
 
 @unwarned
-@estimator_checks.parametrize_with_checks([BayesianPCE(), SparsePCE(), TrajectoryEmulator()])
+@estimator_checks.parametrize_with_checks(
+    [BayesianPCE(), SparsePCE(), StochasticEmulator(), TrajectoryEmulator()]
+)
 def test_estimator_contract(estimator, check):
     check(estimator)
 
 
 @unwarned
-@pytest.mark.parametrize("estimator", [BayesianPCE(), SparsePCE(), TrajectoryEmulator()])
+@pytest.mark.parametrize(
+    "estimator", [BayesianPCE(), SparsePCE(), StochasticEmulator(), TrajectoryEmulator()]
+)
 def test_column_names(estimator):
     """As scikit-learn's own check, except that another order is matched by name, not refused."""
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=["a", "b", "c"])

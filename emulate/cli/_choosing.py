@@ -6,13 +6,22 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from emulate.chaos import BayesianPCE, SparsePCE
+from emulate.cli._streaming import shows_progress
+from emulate.core import Surrogate, warn
+from emulate.exceptions import ImpossibleDrawsWarning, PoorFitWarning
 from emulate.inputs import Inputs
 from emulate.io import RunTable
+from emulate.stochastic import StochasticEmulator
+from emulate.trajectories import TrajectoryEmulator
 
 _EXACT = 1e-11  # an error that is rounding
 _CLEARLY_LESS = 0.9  # of the sparse fit's error; that one is smaller and faster, so it wins a tie
+_ROUNDING = 1e-9  # of an output's size, by which repeated runs of a deterministic model may differ
+_LITTLE_NOISE = 0.02  # of the variance at a point: a linear emulator that leaves less is kept
+_CLEARLY_WORSE = 0.2  # its weight in a blend, below which it is replaced
 _Model = TypeVar("_Model")
 
 
@@ -28,7 +37,7 @@ def _release(held: Iterable[warnings.WarningMessage]) -> None:
         warnings.warn(warning.message, stacklevel=2)
 
 
-def deterministic_model(
+def _deterministic(
     runs: RunTable, inputs: Inputs | None, options: Namespace
 ) -> SparsePCE | BayesianPCE:
     """Return the expansion that was asked for, or else the one whose estimated error is less."""
@@ -44,3 +53,59 @@ def deterministic_model(
             model, held = rival, its_own
     _release(held)
     return model
+
+
+def _differing_points(runs: RunTable) -> int:
+    """Count the points at which repeated runs differ."""
+    y = pd.DataFrame(runs.y)
+    points = y.groupby([runs.X[name].to_numpy() for name in runs.X])
+    return int((points.max() - points.min() > _ROUNDING * y.abs().max()).any(axis=1).sum())
+
+
+def _stochastic(runs: RunTable, inputs: Inputs | None, options: Namespace) -> StochasticEmulator:
+    model = StochasticEmulator(
+        inputs, options.bounds or "auto", options.seed, max_degree=options.max_degree
+    )
+    return model.fit(runs.X, runs.y, runs.groups)
+
+
+def _seeded(runs: RunTable, inputs: Inputs | None, options: Namespace) -> Surrogate:
+    """Return the linear emulator, unless it draws impossible values or is clearly worse."""
+    settings = options.max_degree, options.explained_variance, options.jobs, options.seed
+    linear = TrajectoryEmulator(
+        inputs, options.method, options.latent, *settings, progress=shows_progress(options)
+    )
+    _, held = _quietly(lambda: linear.fit(runs.X, runs.y, runs.groups))
+    impossible = any(warning.category is ImpossibleDrawsWarning for warning in held)
+    X = runs.X.iloc[:: 1 + len(runs.X) // 200]
+    variances = _quietly(lambda: np.mean(linear.predict_std(X) ** 2, axis=0))[0]
+    noisy = np.any(linear.noise_variance_ > _LITTLE_NOISE * variances)
+    chosen = (options.method, options.latent, options.explained_variance) != ("auto", "auto", 0.999)
+    if (impossible or noisy) and not chosen:
+        rival, its_own = _quietly(lambda: _stochastic(runs, inputs, options))
+        if rival.joint_draws and (impossible or np.min(rival.linear_weight_) < _CLEARLY_WORSE):
+            _release(its_own)
+            return rival
+    _release(held)
+    return linear
+
+
+def fitted_model(runs: RunTable, inputs: Inputs | None, options: Namespace) -> Surrogate:
+    """Return the model that the options ask for, or else the one that suits the runs."""
+    if options.stochastic or options.bounds:
+        if options.expansion != "auto":
+            raise ValueError(
+                "--expansion is for deterministic runs; leave it out, or --stochastic and --bounds."
+            )
+        return _stochastic(runs, inputs, options)
+    if runs.groups is not None:
+        return _seeded(runs, inputs, options)
+    if differing := _differing_points(runs):
+        if options.expansion == "auto":
+            return _stochastic(runs, inputs, options)
+        warn(
+            f"Repeated runs differ at {differing:,} points, so the simulator is stochastic, and "
+            "this model gives only its mean. For distributions, leave out --expansion.",
+            PoorFitWarning,
+        )
+    return _deterministic(runs, inputs, options)

@@ -9,25 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emulate.cli._choosing import deterministic_model
+from emulate.cli._choosing import fitted_model
 from emulate.cli._reporting import check_destination, printable
 from emulate.cli._streaming import (
     check_times,
     open_model,
     predict,
     sample,
-    shows_progress,
     table_options,
 )
-from emulate.core import StochasticSurrogate, Surrogate, aligned, listed, warn
-from emulate.exceptions import PoorFitWarning
+from emulate.core import StochasticSurrogate, Surrogate, aligned, listed
 from emulate.inputs import Categorical, Inputs, law_texts
 from emulate.io import RunTable, read_inputs, read_runs, save
 from emulate.io.tables import Table, fold, point_texts, write_table
 from emulate.metrics import validate as measure
 from emulate.plots import write_report
 from emulate.running import check_design_size, plan_design
-from emulate.trajectories import TrajectoryEmulator
 
 __all__ = ["design", "fit", "info", "predict", "sample", "validate"]
 
@@ -105,18 +102,6 @@ def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | N
     return chosen
 
 
-def _warn_if_stochastic(runs: RunTable) -> None:
-    points = [runs.X[name].to_numpy() for name in runs.X]
-    differing = (pd.DataFrame(runs.y).groupby(points).nunique() > 1).any(axis=1)
-    if differing.any():
-        warn(
-            f"Repeated runs differ at {differing.sum():,} of {len(differing):,} points, so the "
-            "simulator is stochastic, and this model gives only its mean. For distributions, name "
-            "the column of seeds (--trajectory).",
-            PoorFitWarning,
-        )
-
-
 def fit(options: Namespace) -> None:
     """Fit a model and save it."""
     check_destination(options.output, options.runs, options.inputs)
@@ -135,18 +120,12 @@ def fit(options: Namespace) -> None:
     _say(runs)
     if len(runs.X) < 2:
         raise ValueError(f"{options.runs} has only one run; a fit needs several.")
-    if runs.groups is None:
-        _warn_if_stochastic(runs)
-        model: Surrogate = deterministic_model(runs, inputs, options)
-    else:
+    if runs.groups is not None:
         constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
         if features is None and 0 < len(constant) < runs.X.shape[1]:
             names = ", ".join(map(repr, constant))
             _say(f"note: constant along each trajectory: {names}; --features chooses the inputs")
-        settings = options.max_degree, options.explained_variance, options.jobs, options.seed
-        model = TrajectoryEmulator(
-            inputs, options.method, options.latent, *settings, progress=shows_progress(options)
-        ).fit(runs.X, runs.y, runs.groups)
+    model = fitted_model(runs, inputs, options)
     _say(f"{type(model).__name__}\n{aligned(model.summary_lines())}")
     save(model, options.output)
     _say(f"saved {options.output}")

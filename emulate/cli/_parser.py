@@ -41,6 +41,13 @@ def add_design_options(parser: argparse.ArgumentParser) -> None:
     _add_output(parser)
 
 
+def _bound(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor none") from None
+
+
 def _add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the random draws (default: 0)")
 
@@ -102,7 +109,7 @@ def build_parser() -> Parser:
     design.add_argument("--deterministic", action="store_true", help="one design, without seeds")
     add_design_options(design)
 
-    more = "Without --trajectory or --wide, the simulator is taken as deterministic."
+    more = "Without seeds, --stochastic or replicates that differ, it is taken as deterministic."
     fit = command("fit", "fit a model to a table of runs", more, model=False)
     _add_run_options(fit)
     add = fit.add_argument
@@ -123,6 +130,18 @@ def build_parser() -> Parser:
     )
     add(
         "--inputs", metavar="TOML", help="the inputs' distributions (default: learnt from the runs)"
+    )
+    add(
+        "--stochastic",
+        action="store_true",
+        help="fit a distribution at each input, with or without seeds",
+    )
+    add(
+        "--bounds",
+        nargs=2,
+        type=_bound,
+        metavar=("LOW", "HIGH"),
+        help="of a stochastic output; none for an open side (default: found from the runs)",
     )
     add(
         "--expansion",
@@ -150,7 +169,7 @@ def build_parser() -> Parser:
 
     more = "The output is a long table, a row per trajectory and point."
     sample = command("sample", "draw new trajectories at given points", more)
-    sample.add_argument("points", nargs="?", help=f"{points}; none for a deterministic model")
+    sample.add_argument("points", nargs="?", help=f"{points} (default without seeds: random ones)")
     sample.add_argument(
         "-n", "--samples", type=positive, default=10, metavar="N", help="(default: 10)"
     )

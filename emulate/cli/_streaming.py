@@ -122,21 +122,26 @@ def _predictions(
     texts = ",".join(options.quantiles or ["0.05,0.5,0.95"]).split(",")
     levels = check_levels([float(text) for text in texts])
     chosen = model.without_noise() if options.no_noise else model
+    # Runs without seeds may get a deterministic model or this one; scripts can read either.
+    plain = [] if model.joint_draws else model.output_names_
 
     def columns(X: Array) -> Array:
-        moments = np.stack([chosen.predict(X), chosen.predict_std(X)], axis=-1)
-        return np.concatenate([moments, chosen.predict_quantiles(X, levels)], axis=-1)
+        mean = chosen.predict(X)
+        moments = np.stack([mean, chosen.predict_std(X)], axis=-1)
+        figures = np.concatenate([moments, chosen.predict_quantiles(X, levels)], axis=-1)
+        return np.hstack([mean.reshape(len(X), -1)[:, : len(plain)], figures.reshape(len(X), -1)])
 
     suffixes = ["mean", "std", *(f"q{level:g}" for level in levels)]
-    return [f"{name}_{suffix}" for name in model.output_names_ for suffix in suffixes], columns
+    names = [f"{name}_{suffix}" for name in model.output_names_ for suffix in suffixes]
+    return plain + names, columns
 
 
 def sample(options: Namespace) -> None:
-    """Write new trajectories at the points, or a deterministic model's runs at random inputs."""
+    """Write new trajectories at the points, or runs at random inputs if there are none."""
     check_destination(options.output, options.model, options.points)
     model = open_model(options.model)
     header = [*model.inputs_.names, *model.output_names_]
-    if isinstance(model, StochasticSurrogate):
+    if isinstance(model, StochasticSurrogate) and (model.joint_draws or options.points):
         if options.points is None:
             raise ValueError("Give the table of points at which to draw trajectories.")
         header.insert(0, model.group_name_ or ("trajectory" if model.joint_draws else "draw"))
@@ -160,7 +165,8 @@ def _runs(model: Surrogate, options: Namespace) -> Iterator[Columns]:
     warn_if_dependent(model.inputs_, "sample")
     for rows in blocks(options.samples, width, VALUES_PER_WRITE):
         X = model.inputs_.sample(rows.stop - rows.start, rng)
-        yield point_texts(model.inputs_, X), model.predict(X).reshape(len(X), -1)
+        y = model.sample(X, 1, rng) if isinstance(model, StochasticSurrogate) else model.predict(X)
+        yield point_texts(model.inputs_, X), y.reshape(len(X), -1)
 
 
 def _trajectories(

@@ -84,16 +84,17 @@ class JointPredictions(Estimator, StochasticSurrogate):
     def _with(self, **changes: Any) -> Self:
         other = copy.copy(self)
         other._joint, other._derived = (
-            replace(self._joint, seeds=replace(self._seeds("This"), **changes)),
+            replace(self._joint, seeds=replace(self._seeds("A change"), **changes)),
             {},
         )
         return other
 
     def without_noise(self) -> Self:
-        self._seeds("Leaving out the noise")
-        return self._with(quiet=True)
+        return self._with(quiet=True) if self.joint_draws else self
 
     def _law(self, include_noise: bool) -> Joint:
+        if not include_noise:
+            self._seeds("include_noise=False")
         return (self if include_noise else self.without_noise())._fitted
 
     def _independent(self, X: Data) -> Array:

@@ -188,3 +188,41 @@ def test_the_better_expansion_is_written(exact, flags, kind, tmp_path):
     model = load(paths[1])
     assert type(model).__name__ == kind
     assert model.degree_ >= 2 and 0 < model.q_norm_ <= 1 and model.score(runs, y) > 0.999
+
+
+def test_replicates_that_differ_get_a_distribution(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    x = np.repeat(np.linspace(1, 3, 20), 15)
+    pd.DataFrame({"x": x, "y": np.random.default_rng(0).poisson(x**2)}).to_csv(
+        "runs.csv", index=False
+    )
+    for line in (
+        "fit runs.csv --target y -o model.npz",
+        "predict model.npz runs.csv -o means.csv",
+        "sample model.npz -n 500 -o draws.csv",
+        "validate model.npz",
+        "fit runs.csv --target y --bounds 0 40 -o bounded.npz",
+    ):
+        assert main(line.split()) == 0
+    assert "whole numbers from 0 up" in capsys.readouterr().out
+    np.testing.assert_allclose(
+        pd.read_csv("means.csv")[["y", "y_std"]].iloc[150], [4.2, 2.05], rtol=0.15
+    )
+    assert pd.read_csv("draws.csv")["y"].mean() == pytest.approx(4.4, abs=0.5)
+    assert load("bounded.npz").supports_["y"].high == 40
+    assert main(["info", "model.npz", "--json"]) == 0
+    assert {"loo_error", "n_terms", "mean", "variance"} <= set(json.loads(capsys.readouterr().out))
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind"), [("", "StochasticEmulator"), ("--latent gaussian", "TrajectoryEmulator")]
+)
+def test_impossible_draws_bring_the_stochastic_emulator(flags, kind, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rng, seeds = np.random.default_rng(0), np.repeat(np.arange(60), 5)
+    x = rng.random(300)
+    y = rng.exponential(np.exp(2 * x + 0.5 * rng.normal(size=60)[seeds]))
+    pd.DataFrame({"seed": seeds, "x": x, "y": y}).to_csv("runs.csv", index=False)
+    assert main(f"fit runs.csv --trajectory seed --target y -o model.npz {flags}".split()) == 0
+    assert type(load("model.npz")).__name__ == kind
+    assert ("leave the range" in capsys.readouterr().err) == (kind == "TrajectoryEmulator")

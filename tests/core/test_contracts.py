@@ -18,6 +18,7 @@ from emulate import (
     BayesianPCE,
     Inputs,
     SparsePCE,
+    StochasticEmulator,
     StochasticGalerkin,
     StochasticSurrogate,
     Surrogate,
@@ -128,6 +129,7 @@ OURS = {
     "SparsePCE": lambda: fixed(SparsePCE(INPUTS)),
     "StochasticGalerkin": galerkin,
     "TrajectoryEmulator": lambda: seeded(gaussian()),
+    "StochasticEmulator": lambda: seeded(StochasticEmulator(INPUTS)),
     "PCEKDE": lambda: seeded(PCEKDE(INPUTS, 1)),
 }
 DETERMINISTIC = {
@@ -146,7 +148,7 @@ STOCHASTIC = {
     "emulator's target": lambda: seeded(transformed(gaussian())),
 }
 MODELS = OURS | DETERMINISTIC | STOCHASTIC
-RANDOM = [*STOCHASTIC, "TrajectoryEmulator", "PCEKDE"]
+RANDOM = [*STOCHASTIC, "TrajectoryEmulator", "StochasticEmulator", "PCEKDE"]
 FIXED = [name for name in MODELS if name not in RANDOM]
 
 
