@@ -30,6 +30,10 @@ class Seedless:
             .astype(float)
         )
 
+    def __call__(self, X, seed):
+        """The seed starts one stream for all the points, which leaves them independent."""
+        return self.sample(X, 1, seed)[:, 0]
+
 
 def _rainfall(u, rng):
     wet = rng.random(u.shape[1]) < expit(3 * u[0] - 2.5 + np.sin(4 * u[1]))
@@ -63,9 +67,9 @@ def _shocks(u, rng):
 
 def _stock(u, rng):
     """The sales lost in 20 days by a shop that orders up to a level every fourth day."""
-    lost = np.zeros(u.shape[1])
+    lost = stock = np.zeros(u.shape[1])
     for day in range(20):
-        stock = np.rint(15 + 25 * u[0]) if day % 4 == 0 else stock  # noqa: F821
+        stock = np.rint(15 + 25 * u[0]) if day % 4 == 0 else stock
         demand = rng.poisson(4 + 4 * u[1])
         lost, stock = lost + np.maximum(demand - stock, 0), np.maximum(stock - demand, 0)
     return lost
@@ -92,3 +96,23 @@ def pooled_error(quantiles, truth):
 
 def midpoints(count):
     return (np.arange(count) + 0.5) / count
+
+
+def own_seeds(simulator, X, seed):
+    """Return a run at each point, each with a seed of its own."""
+    if isinstance(simulator, Seedless):
+        return simulator(X, seed)
+    return np.array([simulator(x[None], 10**6 * seed + k)[0] for k, x in enumerate(X)])
+
+
+def reference(simulator):
+    """Return 24 points, and 1,000 further runs at each."""
+    points = simulator.inputs.sample(24, 77, "lhs")
+    return points, simulator.sample(points, 1000, 78)
+
+
+def outside_runs(folder):
+    """Yield the name, the inputs and the arrays of each file of other people's simulators."""
+    for path in sorted((folder / "runs").glob("*.npz")) if folder else ():
+        runs = dict(np.load(path))
+        yield path.stem, Inputs([stats.uniform(a, b - a) for a, b in runs["bounds"]]), runs

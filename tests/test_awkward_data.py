@@ -10,7 +10,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from emulate import Inputs, SparsePCE, TrajectoryEmulator
-from emulate.exceptions import EmulateWarning, ExtrapolationWarning, PoorFitWarning
+from emulate.exceptions import (
+    EmulateWarning,
+    ExtrapolationWarning,
+    ImpossibleDrawsWarning,
+    PoorFitWarning,
+)
 from emulate.metrics import crps_scorer, validate
 
 U = stats.uniform()
@@ -61,7 +66,7 @@ def test_points_that_the_copula_rules_out_warn():
 def test_jumps_are_reported():
     rng, groups = np.random.default_rng(1), np.repeat(np.arange(100), 8)
     X = rng.uniform(size=(800, 1))
-    with pytest.warns(PoorFitWarning, match="swing"):
+    with pytest.warns(PoorFitWarning, match="swing"), pytest.warns(ImpossibleDrawsWarning):
         TrajectoryEmulator([U], latent="gaussian").fit(
             X, X[:, 0] > rng.uniform(size=100)[groups], groups
         )

@@ -66,7 +66,7 @@ def point_codes(
     In the columns marked ``apart``, which number categories, no two values are near. ``shares``
     are the same points on a second scale, on which copies must be near as well.
     """
-    n_varying = max(int(np.count_nonzero(np.ptp(points, axis=0))), 1)
+    n_varying = max(int(np.count_nonzero(np.ptp(points, axis=0) * ~apart)), 1)
     scaled = _in_unit_cube(points, apart)
     if shares is not None:
         scaled = np.hstack([scaled, _in_unit_cube(shares, apart)]) / np.sqrt(2)
@@ -104,9 +104,11 @@ class Design:
     apart: Array
 
     @classmethod
-    def of(cls, space: Space, points: Array, weights: Array | None = None) -> "Design":
+    def of(
+        cls, space: Space, points: Array, weights: Array | None = None, merge: bool = True
+    ) -> "Design":
         weights = np.ones(len(points)) if weights is None else weights
-        codes = point_codes(points, space.unordered)
+        codes = point_codes(points, space.unordered) if merge else np.arange(len(points))
         if codes.max() + 1 < len(points):  # runs that only crowd where their law does are no copies
             codes = point_codes(points, space.unordered, shares=_shares(space, points))
         if codes.max() + 1 == len(points):

@@ -9,7 +9,7 @@ from emulate.core._typing import Array
 _MOST_ATOMS = 8  # each costs a regression; more repeated values are a grid, or rounding
 _LEAST_COUNT, _LEAST_SHARE = 3, 0.005  # of the runs, for a value to be an atom
 _SPIKE = 3.0  # times its neighbours' count, for a value on a grid to be an atom
-_MISSING = 5.0  # runs that would lie a step farther out if there were no bound; all miss 1 in 150
+_MISSING = 3.0  # runs that would lie a step farther out if there were no bound; all miss 1 in 20
 _LEAST_FOR_STEP = 20  # runs; fewer share a divisor by chance
 _USUAL_TOPS = (1.0, 100.0)  # of shares and percentages
 _PILE, _NEAR_TOP = 0.02, 0.05  # so many of the runs, within so much of a usual top, show it

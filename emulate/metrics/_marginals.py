@@ -25,6 +25,9 @@ _DRAWS_PER_CELL = 20_000  # the model's quantiles are then exact beside the data
 # Where the spread vanishes, as at the start of a curve, errors count against this share of the
 # typical one.
 _LEAST_SCALE = 0.25
+# With this share of the runs on one value, the spread at a point says little of how far its few
+# other runs lie, and errors count against the whole typical spread.
+_MANY_TIES = 0.3
 _FAINT_NOISE = 1e-4  # of the output's deviation over all runs: less randomness is rounding
 _SAME_VALUE = 0.02  # of a deviation; closer values tie
 
@@ -67,14 +70,20 @@ class Output:
         return bool(noise > _FAINT_NOISE * self.y.std() + 1e-14 * abs(self.y[0]))
 
     @cached_property
+    def floor(self) -> float:
+        """The share of the typical spread against which errors count, where there is less."""
+        commonest = np.unique(self.y, return_counts=True)[1].max() - 1
+        return float(np.interp(commonest / len(self.y), [0, _MANY_TIES], [_LEAST_SCALE, 1]))
+
+    @cached_property
     def scale(self) -> Array:
         """The unit of errors at each point."""
         overall = self.y.std() + 1e-9 * abs(self.y[0]) + 1e-300
         if not self.is_random:  # a tenth of this is then the limit, as for a deterministic model
             return np.full(len(self.draws), overall)
         central = (self._middle[2] - self._middle[0]) / (2 * ndtri(0.9))
-        deviation = np.maximum(central, _LEAST_SCALE * self.draws.std(axis=1))
-        least = max(_LEAST_SCALE * np.mean(deviation), _FAINT_NOISE * overall)
+        deviation = np.maximum(central, self.floor * self.draws.std(axis=1))
+        least = max(self.floor * np.mean(deviation), _FAINT_NOISE * overall)
         return np.maximum(deviation, least)
 
     @cached_property
@@ -128,10 +137,9 @@ def _shapes() -> Array:
     return axes * _WEIGHTS / np.append(axes[:, 0].sum(), [ndtri(_LEVELS) @ axes[:, 1]] * 2)
 
 
-def _distance(
-    evidence: Evidence, scores: Array, drawn: Array, codes: Array, random: bool = True
-) -> Check:
+def _distance(output: Output, scores: Array, drawn: Array, codes: Array) -> Check:
     """Compare the quantiles of runs and draws in cells, in units of the lesser spread."""
+    evidence = output.evidence
     of_runs = codes[evidence.places]
     order, counts = np.lexsort((scores, of_runs)), np.bincount(of_runs)
     starts = np.append(0, np.cumsum(counts))
@@ -144,10 +152,10 @@ def _distance(
     seen, expected = seen @ _shapes(), expected @ _shapes()
     # The floor comes from the runs, so that a wider model cannot raise it. Its second part serves
     # outputs that are nearly always the same, whose quantiles show no spread.
-    least = _LEAST_SCALE * max(
-        np.average(seen[0, :, 1], weights=counts), _LEAST_SCALE * scores.std()
+    least = output.floor * max(
+        np.average(seen[0, :, 1], weights=counts), output.floor * scores.std()
     )
-    least = least if random else _LEAST_SCALE
+    least = least if output.is_random else _LEAST_SCALE
     spreads = np.maximum(np.minimum(seen[0, :, 1], expected[:, 1]), least)
     gaps = (seen - expected) * (np.sqrt(counts / counts.sum()) / spreads)[:, None]
     return length_check(gaps.reshape(len(gaps), -1), evidence.n_trajectories, MARGINAL_LIMIT)
@@ -181,8 +189,7 @@ def _cells_of_misfit(output: Output) -> Array:
 def marginal_check(output: Output) -> Check:
     """Return the distance between the distributions at a point, in the cells that show it most."""
     checks = [
-        _distance(output.evidence, output.scores, output.drawn_scores, codes, output.is_random)
-        for codes in output.partitions
+        _distance(output, output.scores, output.drawn_scores, codes) for codes in output.partitions
     ]
     return max(checks, key=lambda check: (check.failed, check.high))
 
@@ -197,9 +204,7 @@ def baseline_error(output: Output) -> float:
         np.resize(pooled, len(evidence.points) + 999), 1000
     )
     partitions = [*output.partitions, *([] if evidence.shared else [_by_rank(output.centre)])]
-    return max(
-        _distance(evidence, scores, drawn, codes, output.is_random).estimate for codes in partitions
-    )
+    return max(_distance(output, scores, drawn, codes).estimate for codes in partitions)
 
 
 def calibration_check(output: Output) -> Check:

@@ -100,8 +100,8 @@ class StochasticEmulator(JointPredictions):
     >>> X = simulator.inputs.sample(500, random_state=0)
     >>> y = np.array([simulator([x], seed)[0] for seed, x in enumerate(X)])
     >>> model = StochasticEmulator(simulator.inputs).fit(X, y)
-    >>> print(model.supports_["y"], model.predict([[1.5, 3.0]]).round(1))
-    any number from 0 up [0.3]
+    >>> print(model.supports_["y"], model.cdf([[1.5, 3.0]], 1.0).round(1))
+    any number from 0 up [1.]
     """
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012

@@ -102,6 +102,9 @@ class Field:
     def constant(cls, sites: Sites, role: Role, value: float, like: "Field | None" = None) -> Self:
         return cls(sites, role, np.full(len(sites), value), value, like.fit if like else None)
 
+    def shifted(self, change: float) -> Self:
+        return replace(self, values=self.values + change, offset=self.offset + change)
+
     def shaped_like(self, other: "Field | None", weights: Array) -> Self:
         """Start with the ups and downs of a field of another output at the same points."""
         if other is None or other.sites is not self.sites:

@@ -37,7 +37,7 @@ class Problem:
         return np.flatnonzero(np.random.default_rng(0).permutation(len(self.y)) < most)
 
     def sites(self, rows: Array) -> Sites:
-        return Sites.of(self.space, self.independent[rows], None, self.degree)
+        return Sites.of(self.space, self.independent[rows], None, self.degree, merge=False)
 
     def sample(self, sites: Sites, rows: Array, output: int) -> Sample:
         return Sample(sites, self.y[rows, output], self.supports[output])

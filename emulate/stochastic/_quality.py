@@ -9,6 +9,7 @@ from emulate.stochastic._candidates import Candidate
 from emulate.stochastic._distributions import Distributions
 
 _LEVELS = (np.arange(50) + 0.5) / 50
+_FAINT = 1e-8  # of the variance of all runs: less randomness is rounding
 _SHAPE_TERMS = 2.0  # the squared error that a shape from n runs has, times n
 
 
@@ -41,7 +42,7 @@ def _crps(quantiles: Array, y: Array) -> float:
 def sampling_error(candidate: Candidate, n_runs: int) -> float:
     """Return how far, in deviations, the distributions move with the errors of their parameters."""
     centre, *moved = (candidate.nudged(*steps).quantiles(_LEVELS) for steps in np.eye(4, 3, -1))
-    variance = centre.var(axis=1).mean()
+    variance = centre.var(axis=1).mean() + _FAINT * centre.var()
     if not variance > 0:
         return 0.0
     squares = np.sum(np.mean((moved - centre) ** 2, axis=(1, 2))) / variance

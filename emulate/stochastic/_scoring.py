@@ -24,6 +24,7 @@ _NARROW = 0.02  # deviations: a run that is known this closely counts as exact
 _LARGEST_SQUARE = 13.5  # of a score, past which a run widens the spread no further
 _LEAST_SEEN = 1e-3  # of the information in an exact run; it keeps a step finite
 _LEAST_ODDS = 0.003  # likewise for a gate that is all but sure
+_STEEPEST_FALL = 0.1  # of a deviation in one step, since the mean must follow
 _FIRST_MEANS = 8  # fits with one spread, while each more than halves it
 _LEAST_LOG = -15.0  # of a run's likelihood, so that one far run does not decide
 
@@ -97,7 +98,7 @@ class Regime:
         logs = Field.constant(
             sites, LOGARITHM, np.log(variance), like.log_variance if like else None
         )
-        if like:
+        if like and like.mean.sites is sites:
             logs = logs.shaped_like(like.log_variance, shares * like.deviations**2)
         return cls(scale, ends, mean, logs)
 
@@ -138,11 +139,12 @@ class Regime:
         information = seen * free * np.where(exact, 7 / 16, 1 / 2)
         # The common factor is found at once, since scoring shrinks a variance only slowly.
         level = shares @ score / (shares @ information)
-        ratio = max(1 + level / 2, np.exp(-LOGARITHM.longest_step / 2))
-        excess = (score - information * level) / ratio
+        ratio = max(1 + level / 2, _STEEPEST_FALL)
+        excess = (score - information * level) / max(ratio, np.exp(-1))
         weights = shares / max(shares @ excess**2 / (shares @ information), 1.0)  # for long tails
-        score = excess + 2 * np.log(ratio) * information
-        logs = self.log_variance.stepped(weights * score, weights * information, min(effort, LEARN))
+        room = LOG_VARIANCES[0] - np.average(self.log_variance.at_runs, weights=shares)
+        logs = self.log_variance.shifted(max(2 * np.log(ratio), room))
+        logs = logs.stepped(weights * excess, weights * information, min(effort, LEARN))
         return replace(self, log_variance=logs)
 
     def stepped(self, shares: Array, effort: int) -> Self:

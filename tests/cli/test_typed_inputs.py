@@ -91,9 +91,11 @@ def test_points_need_hold_no_number(run, points):
     np.testing.assert_allclose(table(run("predict model.npz new.csv"))["y"], [103, 5])
 
 
-def test_replicates_without_seeds_are_warned_of(run):
+def test_replicates_without_seeds_are_warned_of_if_an_expansion_is_asked_for(run):
     Path("runs.csv").write_text("x,y\n" + "".join(f"{k % 5},{k}\n" for k in range(20)))
-    assert "the simulator is stochastic" in run("fit runs.csv --target y -o model.npz")
+    assert "the simulator is stochastic" in run(
+        "fit runs.csv --target y --expansion sparse -o model.npz"
+    )
 
 
 def test_a_name_that_the_terminal_cannot_show(run, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from sklearn.ensemble import ExtraTreesRegressor
 
-from emulate import Inputs, SparsePCE, TrajectoryEmulator, run_design
+from emulate import Inputs, SparsePCE, StochasticSurrogate, TrajectoryEmulator, run_design
 from emulate.core import recorded_warnings
 from emulate.exceptions import TrainingRunsWarning
 from emulate.metrics import Check, validate
@@ -282,3 +282,16 @@ def test_cross_validation_leaves_out_the_copies_of_a_run():
     result = validate(SparsePCE(LINE).fit(np.tile(X, (5, 1)), np.tile(noise, 5)))
     assert result.outcome == "failed"
     assert result.relative_error > 0.5
+
+
+@pytest.mark.parametrize(("factor", "outcome"), [(1.0, "passed"), (2.0, "failed"), (0.4, "failed")])
+def test_counts_that_are_mostly_zero(factor, outcome):
+    class Counts(StochasticSurrogate):
+        inputs_ = Inputs([stats.uniform()])
+
+        def sample(self, X, n_samples=1, random_state=None):
+            return np.random.default_rng(random_state).poisson(factor * X, (len(X), n_samples))
+
+    X = Counts.inputs_.sample(2000, 0)
+    y = np.random.default_rng(1).poisson(X[:, 0])
+    assert validate(Counts(), X, y, n_samples=100).outcome == outcome

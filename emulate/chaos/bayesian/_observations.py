@@ -102,9 +102,17 @@ class Sites:
 
     @classmethod
     def of(
-        cls, space: Space, independent: Array, weights: Array | None, degree: int | None
+        cls,
+        space: Space,
+        independent: Array,
+        weights: Array | None,
+        degree: int | None,
+        merge: bool = True,
     ) -> Self:
-        """Gather runs. The prior can rule on degrees that ``space`` lacks for want of levels."""
+        """Gather runs. The prior can rule on degrees that ``space`` lacks for want of levels.
+
+        Without ``merge``, runs at nearly the same point stay apart.
+        """
         points, copies = np.unique(independent, axis=0, return_inverse=True)
         levels = np.array([len(np.unique(column)) for column in points.T])
         whole = Space.build(space.inputs, degree)
@@ -112,7 +120,9 @@ class Sites:
             np.where(levels < FEW_LEVELS, space.degrees, whole.degrees).tolist()
         )
         weights = np.ones(len(independent)) if weights is None else weights
-        design = Design.of(space, space.standardize(points), np.bincount(copies.ravel(), weights))
+        design = Design.of(
+            space, space.standardize(points), np.bincount(copies.ravel(), weights), merge
+        )
         unit = design.totals.mean()
         roots = np.sqrt(design.totals / unit)
         blank = Observations(
