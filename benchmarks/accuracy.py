@@ -46,8 +46,8 @@ def case(name, per_input, seed):
 
 
 def repetition(seed, names):
-    # The constants of the prior were chosen on the designs of the seeds 0 to 2.
-    return [[case(name, count, 10 + seed) for name in names] for count in RUNS_PER_INPUT]
+    # The constants of the prior were chosen on the designs of the seeds 0 to 2 and 10 to 13.
+    return [[case(name, count, 20 + seed) for name in names] for count in RUNS_PER_INPUT]
 
 
 def run(options):

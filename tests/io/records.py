@@ -13,8 +13,10 @@ import pyvinecopulib as pv
 from scipy import stats
 
 from emulate import (
+    BayesianPCE,
     Inputs,
     SparsePCE,
+    StochasticEmulator,
     StochasticGalerkin,
     TrajectoryEmulator,
     run_design,
@@ -54,6 +56,28 @@ def measured():
     return TrajectoryEmulator().fit(pd.DataFrame({"t": X[:, 0]}), y, [f"run {g}" for g in groups])
 
 
+def table():
+    """A category, a date and a positive number, in 30 runs."""
+    rng = np.random.default_rng(0)
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.permutation(30), "D")
+    return pd.DataFrame(
+        {"wood": ["oak", "ash", "elm"] * 10, "day": days, "x": rng.uniform(1, 9, 30)}
+    )
+
+
+def bayesian():
+    X = table()
+    y = (1 + (X["wood"] == "oak")) / X["x"] + X["day"].dt.day / 100
+    return BayesianPCE(max_degree=4).fit(X, y)
+
+
+def counts(seeded):
+    """Two outputs, one of them counted and often zero."""
+    X, y, groups = run_design(simulator, SQUARE, 25, 4)
+    y = np.column_stack([y, np.random.default_rng(0).poisson(np.exp(X[:, 0] + 1.5)) * (y > 1)])
+    return StochasticEmulator(SQUARE, max_degree=2).fit(X, y, groups if seeded else None)
+
+
 def coupled():
     return Inputs(SQUARE, pv.Bicop(pv.BicopFamily.frank, parameters=np.array([[3.0]])))
 
@@ -68,6 +92,9 @@ MODELS = {
     "per_trajectory": lambda: emulator(12, method="per_trajectory", latent="gaussian"),
     "galerkin": lambda: StochasticGalerkin(Decay().galerkin_problem(), 3).fit(),
     "measured": measured,
+    "bayesian": bayesian,
+    "stochastic": lambda: counts(seeded=False),
+    "stochastic_conditioned": lambda: counts(seeded=True).condition([[0.5, 0.1]], [[1.2, 3]]),
     "conditioned": lambda: emulator(latent="shrunk_kde").condition([[0.5, 0.1]], [1.2]),
     **{name: lambda name=name: emulator(latent=name) for name in LAWS},
 }
@@ -79,12 +106,16 @@ def behaviour(model):
         return model.sample(4, 0).ravel()
     X = (model.inputs_ if hasattr(model, "fit") else model.inputs).sample(3, 0)
     X = pd.DataFrame(X, columns=model.inputs_.names) if hasattr(model, "feature_names_in_") else X
+    if isinstance(model, BayesianPCE):
+        return np.ravel([*model.predict(table()[:2].assign(x=2.0), True), model.mean_interval()])
     results = [model.predict(X)]
     if isinstance(model, TrajectoryEmulator):
         results += [model.covariance(X), model.predict_quantiles(X, [0.1]), model.scores_[:2]]
+    if isinstance(model, StochasticEmulator):
+        results += [model.predict_quantiles(X, [0.1]), model.cdf(X, 1.0)]
     if isinstance(model, StochasticGalerkin):
         results.append(model.at([0.1, 0.7])(X))
-    stochastic = isinstance(model, TrajectoryEmulator | PCEKDE)
+    stochastic = isinstance(model, TrajectoryEmulator | PCEKDE | StochasticEmulator)
     results.append(model.sample(X, 2, 0) if stochastic else model.sample(2, 0))
     return np.concatenate([np.ravel(result) for result in results])
 

@@ -53,6 +53,11 @@ class Fit:
         return self.deviations * self.solution.means
 
     @property
+    def noise_cost(self) -> float:
+        """The part of the cost that favours little noise a priori."""
+        return _NOISE_PULL * float(np.log(self.noise))
+
+    @property
     def n_determined(self) -> float:
         """The number of coefficients that the runs fix, in effect."""
         return float(self.solution.determined.sum())

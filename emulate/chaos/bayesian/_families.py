@@ -61,6 +61,8 @@ class FamilySearch:
             skews = [0.0] * len(smooth.families)
             for waviness in _STARTS if len(outputs[0]) <= _FEW_POINTS else _STARTS[:1]:
                 fits = self._mixed(fits, self._all_warped(smooth, skews, waviness))
+                if len(outputs[0]) <= _FEW_POINTS:
+                    fits = _or_band_limited(fits, self._all_warped(smooth, skews, waviness))
         return self.tuned(fits), smooth
 
     def _other_scales(self) -> list[Space]:
@@ -164,6 +166,20 @@ def _first(at: Observations) -> Fit:
         return noisy
     exact = _fresh(at, _NO_NOISE)
     return noisy if noisy.cost < exact.cost - _MARGIN else exact
+
+
+def _or_band_limited(fits: Fits, space: Space) -> Fits:
+    """Try a level spectrum that ends abruptly, as that of waves does; climbing seldom finds it."""
+    start, counts = (
+        Prior.start(len(space.families)).level(),
+        [term_count(len(fits[0].observations)) // 2] * 3,
+    )
+    rivals = [learn(fit.observations.moved(space), start, _NO_NOISE**2, counts) for fit in fits]
+    # Such a start interpolates anything, so its having no noise is nothing to its credit.
+    gain = sum(
+        a.cost - a.noise_cost - b.cost + b.noise_cost for a, b in zip(fits, rivals, strict=True)
+    )
+    return rivals if gain > _MARGIN and _cost(rivals) < _cost(fits) else fits
 
 
 def _changed(fits: Fits, j: int, family: Family, degree: int) -> Fits:

@@ -115,6 +115,12 @@ class Prior:
         step[[_EVERY, _BY_DEGREE.start, _BY_ORDER.start]] = every, each_step, each_step
         return replace(self, rates=self.rates - step, shift=self.shift - step)
 
+    def level(self) -> Self:
+        """Return rates at which the first degrees have equal variance, and later ones soon none."""
+        rates = self.rates.copy()
+        rates[_BY_DEGREE] = 0, 0, 0, -1
+        return replace(self, rates=rates)
+
     def moved(self, step: Array) -> Self:
         return replace(self, rates=self.rates + step)
 
