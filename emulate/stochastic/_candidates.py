@@ -156,6 +156,14 @@ class Candidate:
     def gates(self) -> tuple[Field, ...]:
         return (*self.hurdle.gates, *self.fitted.gates)
 
+    @property
+    def n_determined(self) -> float:
+        """The number of coefficients that the runs fix, in effect."""
+        own = [
+            field for regime in self.fitted.regimes for field in (regime.mean, regime.log_variance)
+        ]
+        return sum(field.n_determined for field in (*self.gates, *own))
+
     @cached_property
     def pieces(self) -> tuple[list[Array], Array]:
         """The quantiles and weights with which each run is predicted from the others."""

@@ -26,6 +26,9 @@ _CHANCE_GAIN = 6.0
 _PLAIN_GAIN = (
     0.2  # in the log likelihood of each run; a skew gives half as much, a second peak more
 )
+# Priors are learnt from the runs that are then left out, which takes this much off the loss for
+# each coefficient that they fix, over the number of runs.
+_FLATTERY = 0.3
 _SIZABLE = 0.3  # of many points: a mean that needs more coefficients leaves too few for a second
 
 
@@ -124,8 +127,11 @@ def select(sample: Sample) -> Blend:
     """Try every scale with one regime, finish the best, split the very best, and blend them."""
     every, count = _with_one_regime(sample), len(sample.y)
     losses = _losses(every)
-    hopeful = np.flatnonzero(losses <= losses.min() * (1 + _HOPELESS / np.sqrt(count)))
-    finalists = hopeful[np.argsort(losses[hopeful], kind="stable")][:_FINALISTS]
+    # Runs on a bound slow the first steps down, so each way to treat them gets a finalist.
+    order = np.argsort(losses, kind="stable").tolist()
+    firsts = {every[k].hurdle.on_bounds: k for k in reversed(order)}.values()
+    hopeful = [k for k in order if losses[k] <= losses.min() * (1 + _HOPELESS / np.sqrt(count))]
+    finalists = list(dict.fromkeys([*firsts, *hopeful]))[:_FINALISTS]
     candidates = [every[k].stepped(_LAST_STEPS) for k in finalists]
     parent = candidates[int(_losses(candidates).argmin())]
     while child := _split(parent):
@@ -133,5 +139,6 @@ def select(sample: Sample) -> Blend:
         if np.diff(_losses([parent, child])) >= 0:
             break
         parent = child
-    weights = blend_weights(_losses(candidates), count)
+    sizes = np.array([candidate.n_determined for candidate in candidates])
+    weights = blend_weights(_losses(candidates) * (1 + _FLATTERY * sizes / count), count)
     return Blend([candidates[k] for k in np.flatnonzero(weights)], weights[weights > 0])

@@ -8,6 +8,7 @@ from emulate.core import Array, blocks, compiled, sorted_quantiles
 
 _FEW_SUMS = 100  # are sorted, which is exact and takes a hundredth of a second
 _BINS, _REACH = 2048, 16.0  # deviations to each side; a bin is then a 64th of one
+_CELLS, _NEAR = (0.16, 0.08, 0.04, 0.02, 0.01), 0.015  # the latter in deviations
 _CACHED_SUMS = 16  # their draws take 1 MB
 
 
@@ -30,6 +31,14 @@ def _from_histograms(places: Array, ranks: Array, found: Array) -> None:
             found[i, k] = place + (ranks[k] - passed) / counts[place] if inside else np.nan
 
 
+def _gathered(directions: Array, width: float) -> tuple[Array, Array]:
+    """Return the cell of each unit vector, and the mean direction in each cell."""
+    factors = np.random.default_rng(0).integers(2**56, size=directions.shape[1])
+    cells = np.unique(np.rint(directions / width).astype(int) @ factors, return_inverse=True)[1]
+    sums = np.column_stack([np.bincount(cells, own) for own in directions.T])
+    return cells, sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Draws (n_variables, n_draws) of variables with about mean 0 and covariance I."""
@@ -46,24 +55,33 @@ class Draws:
         """Return the quantiles of each row of weights times the draws, shape (n_rows, n_levels)."""
         if len(weights) <= _FEW_SUMS:
             return self._sorted(weights, levels)
-        count, order = self.values.shape[1], np.argsort(levels)
-        widths = np.linalg.norm(weights, axis=1, keepdims=True) * 2 * _REACH / _BINS
-        scaled = np.column_stack(
-            [weights / np.where(widths > 0, widths, 1), np.full(len(weights), _BINS / 2)]
+        # Sums in nearly the same direction have the same shape, which is found once for each cell.
+        # The cells are the largest that give some of the sums closely enough.
+        sizes = np.linalg.norm(weights, axis=1, keepdims=True)
+        directions = weights / np.where(sizes > 0, sizes, 1)
+        probes = np.random.default_rng(0).permutation(len(weights))[:_FEW_SUMS]
+        exact = self._counted(directions[probes], levels)
+        for width in _CELLS:
+            cells, means = _gathered(directions, width)
+            if np.abs(self._counted(means[cells[probes]], levels) - exact).max() < _NEAR:
+                return self._counted(means, levels)[cells] * sizes
+        return self._counted(directions, levels) * sizes
+
+    def _counted(self, directions: Array, levels: Array) -> Array:
+        count, order, width = self.values.shape[1], np.argsort(levels), 2 * _REACH / _BINS
+        scaled = np.column_stack([directions / width, np.full(len(directions), _BINS / 2)]).astype(
+            np.float32
         )
-        scaled, values = (
-            scaled.astype(np.float32),
-            np.vstack([self.values, np.ones(count)], dtype=np.float32),
-        )
+        values = np.vstack([self.values, np.ones(count)], dtype=np.float32)
         ranks = np.clip(levels[order] * count, 0.5, count - 0.5)
         found, places = (
-            np.empty((len(weights), len(levels))),
+            np.empty((len(directions), len(levels))),
             np.empty((_CACHED_SUMS, count), np.float32),
         )
-        for rows in blocks(len(weights), 1, _CACHED_SUMS):
+        for rows in blocks(len(directions), 1, _CACHED_SUMS):
             own = np.matmul(scaled[rows], values, out=places[: rows.stop - rows.start])
             _from_histograms(own, ranks, found[rows])
-        found = (found[:, np.argsort(order)] - _BINS / 2) * widths
+        found = (found[:, np.argsort(order)] - _BINS / 2) * width
         far = np.isnan(found).any(axis=1)
-        found[far] = self._sorted(weights[far], levels)
+        found[far] = self._sorted(directions[far], levels)
         return found
