@@ -14,6 +14,8 @@ _LEAST_FOR_STEP = 20  # runs; fewer share a divisor by chance
 _USUAL_TOPS = (1.0, 100.0)  # of shares and percentages
 _PILE, _NEAR_TOP = 0.02, 0.05  # so many of the runs, within so much of a usual top, show it
 _ON_GRID = 1e-6  # of a step
+_LEAST_ODDS = 100.0  # against values that occur once sharing a divisor by chance
+_DECIMALS = 1e6  # a grid of so many parts in one is written exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Support:
     def snap(self, values: Array) -> Array:
         """Return the nearest possible values."""
         if self.step:
-            values = self.origin + self.step * np.rint((values - self.origin) / self.step)
+            values = _on_grid(self.origin, self.step, np.rint((values - self.origin) / self.step))
         return np.clip(values, self.low, self.high)
 
     def edges(self, y: Array) -> tuple[Array, Array]:
@@ -57,6 +59,8 @@ class Support:
         return below, above
 
     def __str__(self) -> str:
+        if self.low == self.high:
+            return f"always {self.low:.6g}"
         kind = (
             "whole numbers"
             if self.step == 1
@@ -74,6 +78,16 @@ class Support:
         return f"{kind}, often exactly {often}" if len(self.atoms) else kind
 
 
+def _on_grid(origin: float, step: float, places: Array) -> Array:
+    """Return ``origin + step * places`` as one would type it: 0.3, and not 0.30000000000000004."""
+    for parts in (np.rint(1 / step), _DECIMALS):
+        exact = parts * np.array([origin, step])
+        start, stride = whole = np.rint(exact)
+        if stride and np.allclose(exact, whole, rtol=1e-12, atol=1e-12):
+            return (start + stride * places) / parts
+    return origin + step * places
+
+
 def find_support(
     y: Array,
     name: str,
@@ -85,7 +99,7 @@ def find_support(
     values, counts = np.unique(y, return_counts=True)
     if integer and (odd := values[values != np.rint(values)]).size:
         raise ValueError(f"integer is True, but {name!r} has the value {odd[0]:.6g}.")
-    step = _step(values, len(y)) if integer is None else float(integer)
+    step = _step(values, counts) if integer is None else float(integer)
     found = _atoms(values, counts, step) if atoms is None else np.intersect1d(atoms, values)
     if bounds is None:
         low = _lower_bound(values, counts, step, found)
@@ -100,17 +114,24 @@ def find_support(
                 f"{values[-1]:.6g}. Widen the bounds, or remove the runs if they failed."
             )
     if step:  # the outermost steps that lie within the bounds
-        low = values[0] - step * np.floor((values[0] - low) / step + _ON_GRID)
-        high = values[-1] + step * np.floor((high - values[-1]) / step + _ON_GRID)
-        if bounds is not None or values[0] >= 0:
-            low = max(low, 0.0 if bounds is None else bounds[0])
+        room = np.floor(np.array([values[0] - low, high - values[-1]]) / step + _ON_GRID)
+        places = np.array([-room[0], np.rint(np.ptp(values) / step) + room[1]])
+        ends = np.where(room > 0, _on_grid(values[0], step, places), values[[0, -1]])
+        low, high = np.clip(ends, low, high)
     return Support(float(low) + 0.0, float(high) + 0.0, step, float(values[0]), found)
 
 
-def _step(values: Array, n_runs: int) -> float:
+def _recur(counts: Array) -> bool:
+    """Return whether the runs take few values, again and again, so that no other is expected."""
+    return bool(len(counts) <= _MOST_ATOMS and counts.sum() >= _LEAST_FOR_STEP and counts.min() > 1)
+
+
+def _step(values: Array, counts: Array) -> float:
+    n_runs = counts.sum()
     if (values == np.rint(values)).all() and np.abs(values).max() < 2**40:
         divisor = np.gcd.reduce(np.diff(values).astype(np.int64))
-        return float(divisor) if n_runs >= _LEAST_FOR_STEP and divisor else 1.0
+        shown = _recur(counts) or (len(values) - 2) * np.log(divisor or 1) > np.log(_LEAST_ODDS)
+        return float(divisor) if n_runs >= _LEAST_FOR_STEP and divisor and shown else 1.0
     if not 2 < len(values) < 0.9 * n_runs or n_runs < _LEAST_FOR_STEP:
         return 0.0
     places = (values - values[0]) / np.diff(values).min()
@@ -129,19 +150,23 @@ def _atoms(values: Array, counts: Array, step: float) -> Array:
     least = max(_LEAST_COUNT, _LEAST_SHARE * counts.sum())
     if len(values) == 1:
         return values
+    # A few levels, such as 1, 2 and 100: if they were counts, some runs would lie between them.
+    gaps = np.diff(values) > 1.5 * step
+    if _recur(counts) and (not step or (gaps & (np.minimum(counts[1:], counts[:-1]) > 9)).any()):
+        return values
     if step:
         near = np.maximum(*_neighbours(values, counts, step))
         marked = (counts >= 2 * least) & (counts > _SPIKE * near + 3 * np.sqrt(counts))
-    elif len(values) <= _MOST_ATOMS and counts.sum() >= _LEAST_FOR_STEP:
-        return values
     else:  # a table in which every run is there twice has no atoms
-        marked = counts >= least * np.median(counts)
+        usual = np.median(counts) if len(values) > _MOST_ATOMS else counts.min()
+        marked = counts >= least * usual
     commonest = np.argsort(-counts * marked, kind="stable")[: min(marked.sum(), _MOST_ATOMS)]
     return np.sort(values[commonest])
 
 
 def _lower_bound(values: Array, counts: Array, step: float, atoms: Array) -> float:
-    if values[0] in atoms or (len(values) == 2 and counts.sum() >= _LEAST_FOR_STEP):
+    either = len(values) == 2 and counts.sum() >= _LEAST_FOR_STEP  # yes or no
+    if values[0] in atoms or (either and np.ptp(values) == step):
         return float(values[0])
     if step:  # counts fall no faster outwards than by a ratio that shrinks a little at each step
         inner = _neighbours(values, counts, step)[1][0]

@@ -31,12 +31,24 @@ INF = np.inf
         (5 * RNG.binomial(6, 0.7, 500), (0, 30, 5, [])),
         (RNG.poisson(9, 500) * (NORMAL > 0), (0, INF, 1, [0])),
         (NORMAL > 1.2, (0, 1, 1, [0])),
+        (np.repeat([0, 1], [299, 1]), (0, 1, 1, [0])),
+        (np.repeat([0, 17], [299, 1]), (0, INF, 1, [0])),
+        (np.repeat([0, 6, 10], [298, 1, 1]), (0, INF, 1, [0])),
+        (np.repeat([0, 1.3, 4.9], [298, 1, 1]), (0, INF, 0, [0])),
+        (np.repeat([1, 2, 100], 40), (1, 100, 1, [1, 2, 100])),
     ],
 )
 def test_supports(y, expected):
     found = find_support(y.astype(float), "y")
     assert (found.low, found.high, found.step) == pytest.approx(expected[:3])
     assert found.atoms.tolist() == expected[3]
+
+
+@pytest.mark.parametrize(
+    "y", [NORMAL.round(1), 3 * (5 * NORMAL).round() / 10, (NORMAL * 7).round() / 7]
+)
+def test_values_on_a_grid_are_exactly_those_of_the_runs(y):
+    np.testing.assert_array_equal(find_support(y, "y").snap(y + 0.01), y)
 
 
 @pytest.mark.parametrize(
