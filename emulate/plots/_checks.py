@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulate.core import MODEL, REFERENCE, Axes, Data, Model, Seed, as_generator
+from emulate.core import MODEL, REFERENCE, Axes, Data, Model, Seed, as_generator, find_support
 from emulate.inputs import value_texts
 from emulate.plots._common import (
     PlottedRuns,
@@ -40,9 +40,11 @@ def plot_marginals(
     draws, ax = pick(model.sample(points, n_samples, rng), output, 2), axes(ax)
     true, label = [], "simulator" if runs is None else "runs"
     if runs is not None:
+        support = find_support(runs.y, "y")
         for point in points:
             rows, exact = runs.nearest(point, _BORROWED_RUNS)
-            true.append(runs.moved(rows, np.tile(point, (len(rows), 1))))
+            moved = runs.moved(rows, np.tile(point, (len(rows), 1)))
+            true.append(np.clip(moved, support.low, support.high))
             label = label if exact else "nearby runs, moved to the point"
     elif reference is not None:
         true = list(simulated(reference, model, points, n_samples, output, rng))
@@ -62,13 +64,19 @@ def plot_marginals(
 def plot_calibration(
     model: Model, X: Data, y: Data, *, output: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Draw the share of runs below each predicted quantile; it should follow the diagonal."""
+    """Draw the share of runs below each predicted quantile; it should follow the diagonal.
+
+    A run that equals several quantiles, as counts and atoms do, is spread evenly over their levels.
+    """
     data, levels = PlottedRuns.of(model, (X, y), output), np.linspace(0.01, 0.99, 50)
     rows = np.random.default_rng(0).permutation(len(data.y))[:_MAX_RUNS]
     model = stochastic(data.model, "plot_calibration")
     quantiles, ax = pick(model.predict_quantiles(data.X[rows], levels), output, 2), axes(ax)
     ax.plot([0, 1], [0, 1], ":", color=REFERENCE, label="perfect")
-    ax.plot(levels, np.mean(data.y[rows, None] <= quantiles, axis=0), color=MODEL, label="emulator")
+    ties = data.y[rows, None] == quantiles
+    parts = (ties.cumsum(axis=1) - 0.5) / np.maximum(ties.sum(axis=1, keepdims=True), 1)
+    below = np.where(ties, parts, data.y[rows, None] < quantiles)
+    ax.plot(levels, below.mean(axis=0), color=MODEL, label="emulator")
     ax.set(xlabel="predicted probability", ylabel="share of runs below that quantile")
     ax.legend(frameon=False, fontsize="small")
     return ax
