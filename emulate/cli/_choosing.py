@@ -69,6 +69,10 @@ def _stochastic(runs: RunTable, inputs: Inputs | None, options: Namespace) -> St
     return model.fit(runs.X, runs.y, runs.groups)
 
 
+def _tunes_linear(options: Namespace) -> bool:
+    return (options.method, options.latent, options.explained_variance) != ("auto", "auto", 0.999)
+
+
 def _seeded(runs: RunTable, inputs: Inputs | None, options: Namespace) -> Surrogate:
     """Return the linear emulator, unless it draws impossible values or is clearly worse."""
     settings = options.max_degree, options.explained_variance, options.jobs, options.seed
@@ -80,8 +84,7 @@ def _seeded(runs: RunTable, inputs: Inputs | None, options: Namespace) -> Surrog
     X = runs.X.iloc[:: 1 + len(runs.X) // 200]
     variances = _quietly(lambda: np.mean(linear.predict_std(X) ** 2, axis=0))[0]
     noisy = np.any(linear.noise_variance_ > _LITTLE_NOISE * variances)
-    chosen = (options.method, options.latent, options.explained_variance) != ("auto", "auto", 0.999)
-    if (impossible or noisy) and not chosen:
+    if (impossible or noisy) and not _tunes_linear(options):
         rival, its_own = _quietly(lambda: _stochastic(runs, inputs, options))
         if rival.joint_draws and (impossible or np.min(rival.linear_weight_) < _CLEARLY_WORSE):
             _release(its_own)
@@ -96,6 +99,11 @@ def fitted_model(runs: RunTable, inputs: Inputs | None, options: Namespace) -> S
         if options.expansion != "auto":
             raise ValueError(
                 "--expansion is for deterministic runs; leave it out, or --stochastic and --bounds."
+            )
+        if _tunes_linear(options):
+            raise ValueError(
+                "--method, --latent and --explained-variance are for the linear emulator; leave "
+                "them out, or --stochastic and --bounds."
             )
         return _stochastic(runs, inputs, options)
     if runs.groups is not None:

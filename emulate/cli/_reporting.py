@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -34,6 +35,11 @@ def check_destination(destination: str | None, *sources: str | None) -> None:
 
 class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # By itself argparse takes -1e3 and -inf for options.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         _line(self.prog, "error", f"{message} (see {self.prog} --help)")
