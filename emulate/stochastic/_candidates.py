@@ -32,6 +32,9 @@ _VARYING = 0.3
 _FLATTERY = 0.5  # the share by which the error of a mean that interpolates its points is widened
 _SETBACK = 3.0  # in the log likelihood: a step that loses more is not kept as the result
 RUNS_PER_REGIME = 30  # fewer cannot show a peak of their own
+# Of the runs. If a bound has more, the others are the far tail of a regime, whose shape is too
+# little known to give their chance: it came out up to three times too large.
+_NEARLY_ALL = 0.9
 _LEAST_SHARE = 1e-3  # of a run in any regime at the start, so that it can move there
 
 
@@ -52,13 +55,23 @@ class Hurdle:
     rest: Array
     inner: Sample
 
+    @staticmethod
+    def is_optional(sample: Sample) -> bool:
+        """Whether there are atoms on a bound that could be all that lies beyond it."""
+        y, support = sample.y, sample.support
+        ends = np.intersect1d(support.atoms, [support.low, support.high])
+        shares = np.mean(y[:, None] == ends, axis=0)
+        return (
+            bool(0 < shares.max(initial=0) <= _NEARLY_ALL) and not np.isin(y, support.atoms).all()
+        )
+
     @classmethod
     def of(
         cls, sample: Sample, on_bounds: bool, efforts: Efforts, like: "Hurdle | None" = None
     ) -> Self:
         y, support = sample.y, sample.support
         atoms = support.atoms[np.isin(support.atoms, y)]
-        if not (on_bounds or np.isin(y, atoms).all()):
+        if not on_bounds and cls.is_optional(sample):
             atoms = atoms[(atoms > support.low) & (atoms < support.high)]
         rest, gates = np.ones(len(y)), []
         for k, atom in enumerate(atoms):

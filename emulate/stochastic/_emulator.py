@@ -23,15 +23,12 @@ from emulate.core import (
     encode_groups,
     fitting,
     kept_runs,
-    listed,
     one_blas_thread,
     recorded_warnings,
     seen_outputs,
-    warn,
-    warn_of_wild_runs,
 )
-from emulate.exceptions import PoorFitWarning
 from emulate.inputs import InputsLike, inputs_for
+from emulate.stochastic._diagnosis import diagnose
 from emulate.stochastic._fitting import fit_joint
 from emulate.stochastic._joint import Joint
 from emulate.stochastic._outputs import Problem
@@ -55,7 +52,6 @@ _LINEAR = frozenset(
     }
 )
 _LISTED_OUTPUTS = 4
-_CHANCE_GAIN = 2.0  # over the number of runs: the share of the score that chance takes off
 
 
 class StochasticEmulator(JointPredictions):
@@ -154,32 +150,8 @@ class StochasticEmulator(JointPredictions):
             self._reach, self._derived, self._n_runs = _reach(space, self._joint), {}, len(data.X)
             self._runs = kept_runs(data.X, data.y) if linear is None else None
             self.group_name_ = name[0] if (name := column_names(groups)) else None
-            self._diagnose(data, problem)
+            diagnose(data, problem, self._joint, self._qualities, self.output_names_)
         return self
-
-    def _diagnose(self, data: TrainingData, problem: Problem) -> None:
-        joint, names = self._joint, self.output_names_
-        # A rare regime or atom is no accident, so only plain outputs are searched for wild runs.
-        residuals = np.zeros(data.columns.shape)
-        plain = [
-            all(len(m.parts) + len(m.atoms) == 1 for m in own.mixtures) for own in joint.marginals
-        ]
-        if any(plain) and len(names) <= _LISTED_OUTPUTS:
-            levels, points = np.array([0.1, 0.5, 0.9]), data.inputs.decouple(data.X)
-            low, middle, high = np.moveaxis(
-                joint.read(points, lambda own, *_: own.quantiles(levels)), 2, 0
-            )
-            widths = high - low + np.mean(high - low, axis=0) + 1e-300
-            residuals = (data.columns - middle) * plain * widths.mean(axis=0) / widths
-        warn_of_wild_runs(data.columns, residuals, names, data.rows)
-        gains = [1 - own.crps / own.baseline for own in self._qualities if own.baseline > 0]
-        if gains and max(gains) < _CHANCE_GAIN / len(problem.rows()):
-            warn(
-                f"The inputs explain nothing of {listed(names, 8)}: left-out runs are predicted no "
-                "better than by ignoring them. An input may be missing, the outputs may be in "
-                "another order than the inputs, or the runs too few.",
-                PoorFitWarning,
-            )
 
     def _figure(self, name: str) -> Array:
         check_is_fitted(self)
@@ -234,7 +206,10 @@ class StochasticEmulator(JointPredictions):
         y = seen_outputs(self, X, y_seen)
         for (name, support), column in zip(self.supports_.items(), y.T, strict=True):
             if (outside := column[(column < support.low) | (column > support.high)]).size:
-                raise ValueError(f"y_seen holds {outside[0]:.6g}, but {name!r} takes {support}.")
+                raise ValueError(
+                    f"y_seen holds {outside[0]:.6g}, but {name!r} takes {support}. If that value "
+                    "is possible, fit again with wider bounds=."
+                )
         values = self._joint.driven(self._independent(X), y)
         driver = seeds.seen or seeds.driver
         return self._with(seen=driver.condition(X, values.reshape(len(X), *driver.output_shape_)))
@@ -290,7 +265,8 @@ class StochasticEmulator(JointPredictions):
             lines["outputs"] = f"{len(names)}, drawn jointly"
         if seeds is not None:
             source = "the outputs" if seeds.scores is None else "the runs' normal scores"
-            lines["trajectories"] = f"{seeds.driver.n_modes_} modes of {source}"
+            count = seeds.driver.n_modes_
+            lines["trajectories"] = f"{count} mode{'s' * (count != 1)} of {source}"
             lines |= {
                 key: text
                 for key, text in (seeds.seen or seeds.driver).summary_lines().items()

@@ -54,7 +54,8 @@ def fit_joint(
 
 def _seeds(problem: Problem, joint: Joint, seeds: Seeds, rng: np.random.Generator) -> Seeds:
     """Where the linear emulator does not lead, let a Gaussian one of the normal scores drive."""
-    if seeds.weights.mean() >= 0.5:
+    varying = np.ptp(problem.y, axis=0) > 0
+    if not varying.any() or seeds.weights[varying].mean() >= 0.5:
         return seeds
     runs = training_of(seeds.linear).runs
     scores = normal_scores(joint.marginals, problem.independent, problem.y, rng)

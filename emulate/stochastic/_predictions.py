@@ -35,6 +35,7 @@ from emulate.trajectories import whitening
 
 _MOMENT_POINTS = 4096  # scrambled Sobol' points, which leave far less than the fit's own error
 _COVARIANCE_DRAWS = 8192  # give a correlation to 0.01
+_OWN_TRAJECTORIES = 64  # drawn together at as many points, of which each keeps one
 _NEAR_ENOUGH = 1e-4  # the relative error of the expansion of the mean
 
 
@@ -155,10 +156,11 @@ class JointPredictions(Estimator, StochasticSurrogate):
             return self._shaped(joint.sample(self._independent(X), joint.latent(count, rng), rng))
         warn_if_dependent(self.inputs_, "sample")
         points = self.inputs_.decouple(self.inputs_.sample(count, rng))
-        parts = blocks(count, 1, count if joint.seeds is None else 1)
-        return self._shaped(
-            np.vstack([joint.sample(points[r], joint.latent(1, rng), rng)[..., 0] for r in parts])
-        )
+        if joint.seeds is None:
+            return self._shaped(joint.sample(points, joint.latent(1, rng), rng)[..., 0])
+        parts = [points[rows] for rows in blocks(count, 1, _OWN_TRAJECTORIES)]
+        draws = (joint.sample(own, joint.latent(len(own), rng), rng) for own in parts)
+        return self._shaped(np.vstack([np.einsum("pkp->pk", own) for own in draws]))
 
     def sample_blocks(
         self, X: Data, n_samples: int, random_state: Seed, noise_state: Seed

@@ -11,6 +11,7 @@ from emulate.stochastic._distributions import Distributions
 _LEVELS = (np.arange(50) + 0.5) / 50
 _FAINT = 1e-8  # of the variance of all runs: less randomness is rounding
 _SHAPE_TERMS = 2.0  # the squared error that a shape from n runs has, times n
+_RARE = 0.5  # a share of the runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,11 @@ def sampling_error(candidate: Candidate, n_runs: int) -> float:
     """Return how far, in deviations, the distributions move with the errors of their parameters."""
     centre, *moved = (candidate.nudged(*steps).quantiles(_LEVELS) for steps in np.eye(4, 3, -1))
     variance = centre.var(axis=1).mean() + _FAINT * centre.var()
-    if not variance > 0:
-        return 0.0
-    squares = np.sum(np.mean((moved - centre) ** 2, axis=(1, 2))) / variance
-    return float(np.sqrt((squares * len(centre) + _SHAPE_TERMS) / n_runs))
+    squares = np.sum(np.mean((moved - centre) ** 2, axis=(1, 2))) / (variance or np.inf)
+    # Where nearly all runs have one value, the others alone show the spread.
+    ties = np.unique(candidate.sample.y, return_counts=True)[1].max()
+    telling = min(1.0, (len(centre) - ties) / len(centre) / _RARE) or 1.0
+    return float(np.sqrt((squares * len(centre) + _SHAPE_TERMS / telling) / n_runs))
 
 
 def quality_of(left_out: Distributions, y: Array, n_runs: int, sampling_error: float) -> Quality:
@@ -59,6 +61,8 @@ def quality_of(left_out: Distributions, y: Array, n_runs: int, sampling_error: f
     inside = np.where(up_to - below > 1e-9, inside, (below >= 0.05) & (up_to <= 0.95))
     residuals, offsets = (y - means) / size, (y - y.mean()) / size
     surprises = offsets**2 - ((means - y.mean()) ** 2 + deviations**2) / size**2
+    if not np.ptp(y) or np.mean(residuals**2) <= _FAINT * offsets.var():  # nothing is random
+        inside, sampling_error = np.array(0.9), 0.0
     return Quality(
         crps=_crps(left_out.quantiles(_LEVELS), y),
         baseline=_crps(np.quantile(y, _LEVELS), y),

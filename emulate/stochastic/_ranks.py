@@ -49,7 +49,9 @@ class Ranks:
     def of(
         cls, inputs: Inputs, independent: Array, scores: Array, marginals: Sequence[Marginal]
     ) -> Self:
-        return cls(inputs, independent, scores, relevance(marginals, len(inputs)))
+        # Of runs that are equally near, the tree takes adjacent ones. They must be a fair sample.
+        order = np.random.default_rng(0).permutation(len(scores))
+        return cls(inputs, independent[order], scores[order], relevance(marginals, len(inputs)))
 
     def _places(self, independent: Array) -> Array:
         columns = []

@@ -83,11 +83,8 @@ def _losses(candidates: Sequence[Candidate]) -> Array:
 
 def _with_one_regime(sample: Sample) -> list[Candidate]:
     """An atom on a bound may be all that lies beyond it, or a case apart. Try both."""
-    support, found = sample.support, []
-    either = np.isin(support.atoms, [support.low, support.high]).any()
-    for on_bounds in (
-        (False, True) if either and not np.isin(sample.y, support.atoms).all() else (False,)
-    ):
+    found = []
+    for on_bounds in (False, True) if Hurdle.is_optional(sample) else (False,):
         bare = Candidate.bare(sample, Hurdle.of(sample, on_bounds, _GATE_STEPS))
         starts = [bare.started(scale, np.ones((1, len(sample.y)))) for scale in bare.scales]
         found += [start.stepped(_FIRST_STEPS) for start in starts] or [bare]

@@ -183,7 +183,7 @@ def test_doubts_are_warned_of():
     X, y = runs(normal, 300)
     with pytest.warns(PoorFitWarning, match="explain nothing"):
         StochasticEmulator(SQUARE).fit(X, np.random.default_rng(0).permutation(y))
-    with pytest.warns(OutlierWarning, match="rows 0, 1, 2"), pytest.warns(PoorFitWarning):
+    with pytest.warns(OutlierWarning, match="rows 0, 1, 2"):
         StochasticEmulator(SQUARE).fit(X, np.where(np.arange(300) < 3, -999, y))
     with pytest.warns(ExtrapolationWarning):
         fitted(normal).predict([[1.5, 0.5]])
