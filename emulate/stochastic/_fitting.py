@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulate.core import Array, draw_seed, recorded_warnings
+from emulate.core import Array, Runs, draw_seed, recorded_warnings
 from emulate.stochastic._joint import Joint, Seeds
 from emulate.stochastic._marginal import Marginal
 from emulate.stochastic._outputs import Problem, searched, to_all_runs
@@ -12,7 +12,10 @@ from emulate.stochastic._quality import Quality, quality_of, sampling_error
 from emulate.stochastic._ranks import Ranks
 from emulate.stochastic._scales import scales_for
 from emulate.stochastic._seeds import linear_folds, normal_scores, weigh_linear
-from emulate.trajectories import TrajectoryEmulator, training_of
+from emulate.trajectories import TrajectoryEmulator, mixed, training_of
+
+_EVEN = 0.5  # the least variance over the greatest, for two outputs with a correlation of a third
+_ROUNDING = 1e-6  # of a normal score
 
 
 def fit_joint(
@@ -63,7 +66,22 @@ def _seeds(problem: Problem, joint: Joint, seeds: Seeds, rng: np.random.Generato
         problem.space.inputs, "pooled", "gaussian", problem.degree, random_state=draw_seed(rng)
     )
     with recorded_warnings(silent=True):  # scores have no mean to explain, and may be all noise
-        return replace(seeds, scores=model.fit(runs.X, scores, runs.owners))
+        if (axes := _noise_axes(scores, runs)) is None:
+            return replace(seeds, scores=model.fit(runs.X, scores, runs.owners))
+        return replace(seeds, scores=mixed(model.fit(runs.X, scores @ axes, runs.owners), axes.T))
+
+
+def _noise_axes(scores: Array, runs: Runs) -> Array | None:
+    """Return axes along which a run's outputs vary independently, unless they nearly do as it is.
+
+    A linear fit takes each output's noise for its own, and would spend modes on what they share.
+    """
+    means = np.add.reduceat(scores, runs.starts[:-1]) / runs.counts[:, None]
+    within = scores - means[runs.owners]
+    variances, axes = np.linalg.eigh(within.T @ within)
+    if variances[0] >= _EVEN * variances[-1]:
+        return None
+    return axes[:, np.std(scores @ axes, axis=0) > _ROUNDING]
 
 
 def _own_parts(problem: Problem, joint: Joint, rows: Array, rng: np.random.Generator) -> Array:

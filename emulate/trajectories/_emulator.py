@@ -294,3 +294,11 @@ def process_of(model: TrajectoryEmulator) -> Process:
 
 def training_of(model: TrajectoryEmulator) -> Training:
     return model._training
+
+
+def mixed(model: TrajectoryEmulator, matrix: Array) -> TrajectoryEmulator:
+    """Return the emulator of ``y @ matrix``, given one that was fitted to a plain array ``y``."""
+    other = copy.copy(model)
+    other._training, other._output_shape = model._training.mixed(matrix), matrix.shape[1:]
+    other._process = other._training.process
+    return other

@@ -171,6 +171,18 @@ class Training:
         law, losses = fit_law(latent, self.law_scores, self.typical_shapes(), draw_seed(rng))
         return replace(self, process=replace(self.process, law=law), law_losses=losses)
 
+    def mixed(self, matrix: Array) -> "Training":
+        """Return the fit of the outputs ``y @ matrix``, with the same noise at every point."""
+        process = self.process
+        process = replace(
+            process,
+            mean=process.mean @ matrix,
+            loadings=matrix.T @ process.loadings,
+            remainder=matrix.T @ process.remainder,
+            noise=Noise(process.noise.level @ matrix**2),
+        )
+        return replace(self, process=process, runs=replace(self.runs, y=self.runs.y @ matrix))
+
     def refit(
         self, trajectories: Array, rng: np.random.Generator, latent: Latent | None = None
     ) -> Process:
