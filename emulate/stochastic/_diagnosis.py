@@ -26,8 +26,10 @@ def _spans_decades(y: Array) -> bool:
 
 def _residuals(data: TrainingData, joint: Joint) -> Array:
     """Return residuals in even units. A rare regime or atom is no accident, and gives none."""
-    plain = [all(len(m.parts) + len(m.atoms) == 1 for m in own.mixtures) for own in joint.marginals]
-    plain = np.logical_and(plain, [not _spans_decades(column) for column in data.columns.T])
+    plain = [
+        all(len(m.parts) + len(m.atoms) == 1 for m in own.mixtures) and not _spans_decades(y)
+        for own, y in zip(joint.marginals, data.columns.T, strict=True)
+    ]
     if not any(plain) or len(plain) > _SEARCHED_OUTPUTS:
         return np.zeros(data.columns.shape)
     levels, points = np.array([0.1, 0.5, 0.9]), data.inputs.decouple(data.X)
