@@ -22,7 +22,10 @@ def quantile_losses(predictions: Sequence[Distributions], y: Array) -> Array:
     quantiles = np.array([own.quantiles(_LEVELS) for own in predictions])
     errors, spans = y[:, None] - quantiles, np.ptp(np.median(quantiles, axis=0), axis=1)
     losses = np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=2)
-    return np.mean(losses / (spans + 0.1 * spans.mean() + 1e-9 * np.ptp(y) + 1e-300), axis=1)
+    # Where values tie, a spread may vanish although the next value is far.
+    support = predictions[0].support
+    least = 0.1 * (spans.mean() if support.step or len(support.atoms) else np.quantile(spans, 0.1))
+    return np.mean(losses / (spans + least + 1e-12 * np.ptp(y) + 1e-300), axis=1)
 
 
 def blend_weights(losses: Array, n_runs: int) -> Array:

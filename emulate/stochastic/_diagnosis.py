@@ -13,6 +13,7 @@ from emulate.stochastic._quality import Quality
 from emulate.trajectories import process_of
 
 _SEARCHED_OUTPUTS = 4  # for wild runs; more would cost as much as their fit
+_LEAST_RUNS = 20  # 90% bands then hold 85%; from five runs, about two thirds
 _LONG_TAIL = 20.0  # the ninth decile over the median
 _CHANCE_GAIN = 2.0  # over the number of runs: the share of the score that chance takes off
 _CHANCE_ORDER = 5.0  # over its root: the rank correlation that a fit to noise stays below
@@ -63,9 +64,15 @@ def diagnose(
     qualities: Sequence[Quality],
     names: Sequence[str],
 ) -> None:
-    """Warn of wild runs, and of inputs that explain nothing."""
+    """Warn of wild runs, of too few, and of inputs that explain nothing."""
     warn_of_wild_runs(data.columns, _residuals(data, joint), names, data.rows)
-    if _inputs_are_idle(problem, joint, qualities):
+    if len(data.X) < _LEAST_RUNS:
+        warn(
+            f"{len(data.X)} runs are too few to show a distribution: bands may be much too narrow, "
+            f"whatever the held-out figures say. Make at least {_LEAST_RUNS}.",
+            PoorFitWarning,
+        )
+    elif _inputs_are_idle(problem, joint, qualities):
         warn(
             f"The inputs explain nothing of {listed(names, 8)}: left-out runs are predicted no "
             "better than by ignoring them. An input may be missing, the outputs may be in "

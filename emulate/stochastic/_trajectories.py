@@ -1,20 +1,36 @@
 """New trajectories as functions."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from emulate.chaos import Space, admit
+from emulate.chaos import Expansion, Space, admit, nearest_expansion
 from emulate.core import Array, Data
 from emulate.inputs import Inputs
 from emulate.stochastic._joint import Joint
 
+_OF_EXPANSIONS = (
+    "basis",
+    "coefficients",
+    "covariance",
+    "indices",
+    "mean",
+    "sample",
+    "sobol_indices",
+    "to_chaospy",
+    "variance",
+)
+_NEAR_ENOUGH = 1e-4  # the relative error of the nearest expansion
 _STEP = 1e-3  # of an input's deviation; tables of quantiles are too coarse for a smaller one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectories:
     """Trajectories without noise, which can be evaluated anywhere.
+
+    The other attributes of an `Expansion`, such as ``mean``, are those of the nearest sparse one.
 
     Attributes
     ----------
@@ -54,6 +70,18 @@ class Trajectories:
             change = self._at(inputs.decouple(ends[1])) - self._at(inputs.decouple(ends[0]))
             slopes[:, j] = (change.T / np.maximum(ends[1, :, j] - ends[0, :, j], 1e-300)).T
         return slopes
+
+    @cached_property
+    def _nearest(self) -> Expansion:
+        basis, coefficients = nearest_expansion(
+            self.inputs, lambda points: self._at(points).reshape(len(points), -1), _NEAR_ENOUGH
+        )
+        return Expansion(basis, coefficients.reshape(len(basis), *self.shape))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _OF_EXPANSIONS:
+            raise AttributeError(f"Trajectories has no attribute {name!r}")
+        return getattr(self._nearest, name)
 
     def __repr__(self) -> str:
         return f"Trajectories({self.shape[-1]} in {len(self.inputs)} inputs)"

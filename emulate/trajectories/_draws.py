@@ -63,6 +63,8 @@ class Draws:
         exact = self._counted(directions[probes], levels)
         for width in _CELLS:
             cells, means = _gathered(directions, width)
+            if 2 * len(means) > len(weights):  # most probes would be alone, and show nothing
+                break
             if np.abs(self._counted(means[cells[probes]], levels) - exact).max() < _NEAR:
                 return self._counted(means, levels)[cells] * sizes
         return self._counted(directions, levels) * sizes

@@ -96,7 +96,8 @@ def test_intervals_of_normal_scores():
 
 
 def test_a_shape_follows_a_skew_that_turns_and_invents_none():
-    index, noise = RNG.uniform(-1, 1, (2, 4000)), RNG.exponential(size=4000) - 1
+    rng = np.random.default_rng(0)
+    index, noise = rng.uniform(-1, 1, (2, 4000)), rng.exponential(size=4000) - 1
     for signs, gap in ((np.sign(index[0]), 1.0), (1.0, 0.0)):
         shape = Shape.of(np.array([signs * noise] * 2), np.ones(4000), index, np.ones(2, bool))
         knots = np.broadcast_to(shape.at(np.array([[-0.9, 0.9]] * 2)), (2, len(SCORES)))
@@ -105,15 +106,16 @@ def test_a_shape_follows_a_skew_that_turns_and_invents_none():
 
 
 def test_many_quantiles_agree_with_sorting():
+    rng = np.random.default_rng(0)
     values = np.vstack(
         [
-            RNG.exponential(size=16_384) - 1,
-            np.sign(RNG.normal(size=16_384)),
-            RNG.standard_t(2, 16_384) / 3,
+            rng.exponential(size=16_384) - 1,
+            np.sign(rng.normal(size=16_384)),
+            rng.standard_t(2, 16_384) / 3,
         ]
     )
     weights, levels = (
-        RNG.normal(size=(300, 3)) * (np.arange(300) > 0)[:, None],
+        rng.normal(size=(300, 3)) * (np.arange(300) > 0)[:, None],
         np.array([0.95, 0.05, 0.4, 1e-6]),
     )
     exact = np.quantile(weights @ values, levels, axis=1, method="hazen").T

@@ -65,6 +65,8 @@ def test_conditioning_and_trajectories(tmp_path):
     paths = model.sample_trajectories(200, 0)
     np.testing.assert_array_equal(paths(POINTS), model.sample(POINTS, 200, 0, include_noise=False))
     assert np.median(paths.gradient(POINTS)[:, 0] / paths(POINTS)) == pytest.approx(1, abs=0.35)
+    few = model.sample_trajectories(2, 0)
+    np.testing.assert_allclose(few.mean, few(LINE.sample(256, 0, "lhs")).mean(axis=0), rtol=0.01)
     save(high, tmp_path / "model.npz")
     np.testing.assert_array_equal(
         load(tmp_path / "model.npz").sample(POINTS, 5, 0), high.sample(POINTS, 5, 0)

@@ -185,6 +185,8 @@ def test_doubts_are_warned_of():
         StochasticEmulator(SQUARE).fit(X, np.random.default_rng(0).permutation(y))
     with pytest.warns(OutlierWarning, match="rows 0, 1, 2"):
         StochasticEmulator(SQUARE).fit(X, np.where(np.arange(300) < 3, -999, y))
+    with pytest.warns(PoorFitWarning, match="too few"):
+        StochasticEmulator(SQUARE).fit(X[:8], y[:8])
     with pytest.warns(ExtrapolationWarning):
         fitted(normal).predict([[1.5, 0.5]])
     with pytest.raises(ValueError, match="without groups"):
@@ -255,3 +257,10 @@ def test_a_queue_passes_the_checks_and_gets_a_report(tmp_path):
     assert cross_check(model, simulator, precision=0.05).passed
     assert write_report(model, path=tmp_path / "report.html").passed
     assert "without common seeds" in (tmp_path / "report.html").read_text()
+
+
+def test_an_output_that_spans_decades_is_right_at_its_small_end():
+    X = SQUARE.sample(500, 0)
+    y = np.exp(14 * X[:, 0] + 0.5 * np.random.default_rng(0).normal(size=500))
+    band = StochasticEmulator(SQUARE).fit(X, y).predict_quantiles([[0.1, 0.5]], [0.05, 0.95])
+    np.testing.assert_allclose(np.log(band[0]), [1.4 - 0.82, 1.4 + 0.82], atol=0.25)
