@@ -1,6 +1,6 @@
 """A few wild outputs that drive a least-squares fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _FEW = 0.05  # of the runs; more are a second regime, not accidents
 # without such a gap.
 _GAP = 4.0
 _DRIVING = 0.01  # of the output's variance: less is within the error that validation accepts
+_SUSPECTS = 64  # outputs that are looked at; a failed run shows in many
 _LEAST_RUNS = 15  # with fewer, one residual often stands out by chance
 _CODES, _FILL_VALUE, _KINDS_OF_CODE = 10.0 ** np.arange(2, 10) - 1, 1e20, 2
 
@@ -55,6 +56,16 @@ def _without_rare_trajectories(wild: Array, values: Array, codes: Array) -> Arra
     return wild[~np.isin(own, rare)]
 
 
+def _suspects(y: Array, residuals: Array) -> Iterable[int]:
+    """Return the outputs, or of a field those whose values or residuals reach farthest."""
+    if y.shape[1] <= _SUSPECTS:
+        return range(y.shape[1])
+    offsets = np.abs(y - np.median(y, axis=0))
+    reaches = np.array([offsets.max(axis=0), np.abs(residuals).max(axis=0)])
+    reaches /= offsets.mean(axis=0) + 1e-12 * reaches.max(axis=0) + 1e-300
+    return np.unique(np.argsort(-reaches)[:, : _SUSPECTS // 2]).tolist()
+
+
 def warn_of_wild_runs(
     y: Array,
     residuals: Array,
@@ -66,7 +77,8 @@ def warn_of_wild_runs(
 
     ``codes`` number each run's trajectory.
     """
-    for name, values, errors in zip(names, y.T, residuals.T, strict=True):
+    for output in _suspects(y, residuals):
+        name, values, errors = names[output], y[:, output], residuals[:, output]
         wild = wild_runs(errors, values.var())
         if codes is not None:
             wild = _without_rare_trajectories(wild, values, codes)
