@@ -6,7 +6,8 @@ import numpy as np
 
 from emulate.core import Array, blocks, compiled, sorted_quantiles
 
-_FEW_SUMS = 100  # are sorted, which is exact and takes a hundredth of a second
+_FEW_SUMS = 500  # are sorted, which is exact and takes a tenth of a second
+_PROBES = 100
 _BINS, _REACH = 2048, 16.0  # deviations to each side; a bin is then a 64th of one
 _CELLS, _NEAR = (0.16, 0.08, 0.04, 0.02, 0.01), 0.015  # the latter in deviations
 _CACHED_SUMS = 16  # their draws take 1 MB
@@ -59,7 +60,7 @@ class Draws:
         # The cells are the largest that give some of the sums closely enough.
         sizes = np.linalg.norm(weights, axis=1, keepdims=True)
         directions = weights / np.where(sizes > 0, sizes, 1)
-        probes = np.random.default_rng(0).permutation(len(weights))[:_FEW_SUMS]
+        probes = np.random.default_rng(0).permutation(len(weights))[:_PROBES]
         exact = self._counted(directions[probes], levels)
         for width in _CELLS:
             cells, means = _gathered(directions, width)

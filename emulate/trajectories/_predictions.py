@@ -123,7 +123,7 @@ class ProcessPredictions(Estimator, StochasticSurrogate):
         """Return quantiles, shape (n_points[, n_outputs], n_quantiles).
 
         They are exact for the Gaussian law, and otherwise read from 16,384 fixed draws: by sorting
-        them or, at over 100 points, by counting, to about 1% of a deviation.
+        them or, at over 500 points, by counting, to about 1% of a deviation.
         """
         points, process = self._standard(X), self._process
         levels = check_levels(quantiles)

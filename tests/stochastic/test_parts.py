@@ -115,7 +115,7 @@ def test_many_quantiles_agree_with_sorting():
         ]
     )
     weights, levels = (
-        rng.normal(size=(300, 3)) * (np.arange(300) > 0)[:, None],
+        rng.normal(size=(600, 3)) * (np.arange(600) > 0)[:, None],
         np.array([0.95, 0.05, 0.4, 1e-6]),
     )
     exact = np.quantile(weights @ values, levels, axis=1, method="hazen").T

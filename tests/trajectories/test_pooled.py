@@ -178,3 +178,18 @@ def test_memory_holds_no_array_of_runs_by_candidates():
     tracemalloc.stop()
     assert model.eigenvalues_ == pytest.approx([13 / 3], rel=0.03)
     assert peak < 100e6  # its 500 candidates would take 400 MB
+
+
+def test_a_refit_keeps_noise_that_varies_in_an_input_that_the_mean_ignores():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(60), 8)
+    X = rng.uniform(-1, 1, (480, 2))
+    y = 3 * X[:, 1] + rng.normal(size=60)[groups] + np.exp(2 * X[:, 0] - 2) * rng.normal(size=480)
+    training = (
+        TrajectoryEmulator([stats.uniform(-1, 2)] * 2, latent="gaussian")
+        .fit(X, y, groups)
+        ._training
+    )
+    process = training.process
+    assert process.noise.profile.indices[:, 0].max() > process.basis.indices[:, 0].max()
+    refit = training.refit(np.arange(60), rng)
+    np.testing.assert_allclose(refit.noise.level, process.noise.level, rtol=0.05)

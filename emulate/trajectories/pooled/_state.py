@@ -38,7 +38,9 @@ class StandardRuns:
         """The variance of ``shape`` at each run, (n_runs, n_outputs)."""
         if self.shape.profile is None or self.shape.bounds is None:
             return np.ones(self.runs.y.shape)
-        logs = self.design(self.shape.profile.indices) @ self.shape.profile.coefficients
+        # In its own space, since the noise may reach degrees that a finished fit has cut off.
+        basis = self.shape.profile.basis
+        logs = basis.space.combine(self.runs.X, basis.factors, self.shape.profile.coefficients)
         return np.exp(np.clip(logs, self.shape.bounds[0], self.shape.bounds[1]))
 
     @cached_property
