@@ -61,13 +61,7 @@ class Support:
     def __str__(self) -> str:
         if self.low == self.high:
             return f"always {self.low:.6g}"
-        kind = (
-            "whole numbers"
-            if self.step == 1
-            else f"steps of {self.step:.6g}"
-            if self.step
-            else "any number"
-        )
+        kind = {0.0: "any number", 1.0: "whole numbers"}.get(self.step, f"steps of {self.step:.6g}")
         if np.isfinite([self.low, self.high]).all():
             kind += f" from {self.low:.6g} to {self.high:.6g}"
         elif np.isfinite(self.low):

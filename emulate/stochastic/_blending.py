@@ -17,11 +17,17 @@ _TEMPERATURE = 0.12
 LEAST_WEIGHT = 0.15  # a prediction with less changes too little to be worth its time
 
 
+def pinball(quantiles: Array, y: Array, levels: Array) -> Array:
+    """Return the loss of each run's quantiles, which are (..., n_runs, n_levels)."""
+    errors = y[:, None] - quantiles
+    return np.maximum(levels * errors, (levels - 1) * errors)
+
+
 def quantile_losses(predictions: Sequence[Distributions], y: Array) -> Array:
     """Return each prediction's mean pinball loss, with each run in units of its own spread."""
     quantiles = np.array([own.quantiles(_LEVELS) for own in predictions])
-    errors, spans = y[:, None] - quantiles, np.ptp(np.median(quantiles, axis=0), axis=1)
-    losses = np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=2)
+    spans = np.ptp(np.median(quantiles, axis=0), axis=1)
+    losses = pinball(quantiles, y, _LEVELS).mean(axis=2)
     # Where values tie, a spread may vanish although the next value is far.
     support = predictions[0].support
     least = 0.1 * (spans.mean() if support.step or len(support.atoms) else np.quantile(spans, 0.1))

@@ -342,7 +342,7 @@ def _reach(space: Space, joint: Joint) -> Basis:
     constant = np.zeros((1, len(space.families)), np.int16)
     if joint.seeds is not None and joint.seeds.weights.any():
         return training_of(joint.seeds.linear).process.basis
-    parts = [own.mixtures[int(own.weights.argmax())].parts for own in joint.marginals]
+    parts = [own.heaviest.parts for own in joint.marginals]
     means = [own[0].mean for own in parts if len(own) == 1]
     if not means:
         return basis_of(space, constant)

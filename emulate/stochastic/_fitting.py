@@ -76,7 +76,7 @@ def _noise_axes(scores: Array, runs: Runs) -> Array | None:
 
     A linear fit takes each output's noise for its own, and would spend modes on what they share.
     """
-    means = np.add.reduceat(scores, runs.starts[:-1]) / runs.counts[:, None]
+    means = runs.totals(scores) / runs.counts[:, None]
     within = scores - means[runs.owners]
     variances, axes = np.linalg.eigh(within.T @ within)
     if variances[0] >= _EVEN * variances[-1]:

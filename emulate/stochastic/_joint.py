@@ -19,7 +19,7 @@ from emulate.trajectories import Process, TrajectoryEmulator, process_of
 
 _ANY = Support(-np.inf, np.inf, 0.0, 0.0, np.empty(0))
 _CACHED_VALUES, _KNOTS = 2**18, 200  # tables of 2 MB stay in the processor's cache
-_LEAST_LEVEL = 1e-5  # of a seen run: farther out, the tables say nothing
+LEAST_LEVEL = 1e-5  # of a run: farther out, the tables say nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +163,7 @@ class Joint:
         values = np.empty(y.shape)
         for output, (driver, own) in enumerate(self._maps(independent)):
             seen = np.nan_to_num(y[:, [output]])
-            levels = np.clip((own.below(seen) + own.cdf(seen)) / 2, _LEAST_LEVEL, 1 - _LEAST_LEVEL)
+            levels = np.clip((own.below(seen) + own.cdf(seen)) / 2, LEAST_LEVEL, 1 - LEAST_LEVEL)
             values[:, output] = driver.unsnapped(levels)[:, 0]
         return np.where(np.isnan(y), np.nan, values)
 

@@ -119,10 +119,13 @@ class Marginal:
             weights.append(weight * shares)
         return Distributions.mixture(np.array(knots), np.vstack(weights), self.support)
 
+    @property
+    def heaviest(self) -> Mixture:
+        return self.mixtures[int(self.weights.argmax())]
+
     def curves(self) -> list[Curve]:
         """Return the gates and the means of the heaviest mixture."""
-        mixture = self.mixtures[int(self.weights.argmax())]
-        return [*mixture.gates, *(part.mean for part in mixture.parts)]
+        return [*self.heaviest.gates, *(part.mean for part in self.heaviest.parts)]
 
     def __str__(self) -> str:
         pairs = zip(self.weights, self.mixtures, strict=True)

@@ -30,13 +30,12 @@ from emulate.core import (
 from emulate.inputs import Inputs
 from emulate.stochastic._indices import sobol_indices
 from emulate.stochastic._joint import Joint, Seeds
-from emulate.stochastic._trajectories import Trajectories
+from emulate.stochastic._trajectories import NEAR_ENOUGH, Trajectories
 from emulate.trajectories import whitening
 
 _MOMENT_POINTS = 4096  # scrambled Sobol' points, which leave far less than the fit's own error
 _COVARIANCE_DRAWS = 8192  # give a correlation to 0.01
 _OWN_TRAJECTORIES = 64  # drawn together at as many points, of which each keeps one
-_NEAR_ENOUGH = 1e-4  # the relative error of the expansion of the mean
 
 
 class JointPredictions(Estimator, StochasticSurrogate):
@@ -223,7 +222,7 @@ class JointPredictions(Estimator, StochasticSurrogate):
         joint = self._fitted
         if "mean" not in self._derived:
             basis, coefficients = nearest_expansion(
-                self.inputs_, lambda points: joint.moments(points)[0], _NEAR_ENOUGH
+                self.inputs_, lambda points: joint.moments(points)[0], NEAR_ENOUGH
             )
             self._derived["mean"] = Expansion(basis, self._shaped(coefficients))
         return self._derived["mean"]

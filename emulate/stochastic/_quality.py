@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulate.core import Array
+from emulate.stochastic._blending import pinball
 from emulate.stochastic._candidates import Candidate
 from emulate.stochastic._distributions import Distributions
 
@@ -36,8 +37,7 @@ class Quality:
 
 
 def _crps(quantiles: Array, y: Array) -> float:
-    errors = y[:, None] - quantiles
-    return float(2 * np.mean(np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors)))
+    return float(2 * np.mean(pinball(quantiles, y, _LEVELS)))
 
 
 def sampling_error(candidate: Candidate, n_runs: int) -> float:

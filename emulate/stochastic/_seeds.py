@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 from emulate.core import Array, Runs, blocks
 from emulate.stochastic._blending import LEAST_WEIGHT, quantile_losses
 from emulate.stochastic._distributions import Distributions
-from emulate.stochastic._joint import fine_quantiles, linear_distributions
+from emulate.stochastic._joint import LEAST_LEVEL, fine_quantiles, linear_distributions
 from emulate.stochastic._marginal import Marginal
 from emulate.stochastic._outputs import Problem, refitted
 from emulate.stochastic._quality import Quality, quality_of
@@ -17,15 +17,13 @@ from emulate.stochastic._scales import Scale
 from emulate.stochastic._selection import Blend
 from emulate.trajectories import Process, TrajectoryEmulator, folds, process_of, training_of
 
-_TEMPERATURE = (
-    0.2  # over the root of the number of seeds: the relative loss that is worth odds of e
-)
+# Over the root of the number of seeds: the relative loss that is worth odds of e.
+_TEMPERATURE = 0.2
 # Losses differ too little to show what is known from theory: a fit that follows each trajectory
 # closely takes the seeds' own effects out of the runs, and is then as good as the seeds allow. So
 # the odds start even at this share of noise, and move with its logarithm between these limits.
 _EVEN_NOISE, _PRIOR_ODDS = 0.02, (-0.5, 3.0)
 _HELD_OUT_RUNS = 2000  # in each fold
-_LEAST_LEVEL = 1e-5
 
 
 def linear_folds(
@@ -108,5 +106,5 @@ def normal_scores(
         for output, marginal in enumerate(marginals):
             own, values = marginal.at(independent[rows]), y[rows, output, None]
             levels = own.below(values) + uniforms * (own.cdf(values) - own.below(values))
-            scores[rows, output] = ndtri(np.clip(levels[:, 0], _LEAST_LEVEL, 1 - _LEAST_LEVEL))
+            scores[rows, output] = ndtri(np.clip(levels[:, 0], LEAST_LEVEL, 1 - LEAST_LEVEL))
     return scores

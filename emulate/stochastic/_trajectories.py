@@ -22,7 +22,7 @@ _OF_EXPANSIONS = (
     "to_chaospy",
     "variance",
 )
-_NEAR_ENOUGH = 1e-4  # the relative error of the nearest expansion
+NEAR_ENOUGH = 1e-4  # the relative error of an expansion that stands in for a function
 _STEP = 1e-3  # of an input's deviation; tables of quantiles are too coarse for a smaller one
 
 
@@ -74,7 +74,7 @@ class Trajectories:
     @cached_property
     def _nearest(self) -> Expansion:
         basis, coefficients = nearest_expansion(
-            self.inputs, lambda points: self._at(points).reshape(len(points), -1), _NEAR_ENOUGH
+            self.inputs, lambda points: self._at(points).reshape(len(points), -1), NEAR_ENOUGH
         )
         return Expansion(basis, coefficients.reshape(len(basis), *self.shape))
 
