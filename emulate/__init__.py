@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emulate.galerkin import StochasticGalerkin
     from emulate.inputs import Categorical, Inputs
     from emulate.io import load, save
-    from emulate.running import run_design
+    from emulate.running import Checkpoint, Program, pointwise, run_design
     from emulate.stochastic import StochasticEmulator
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
@@ -21,8 +21,10 @@ __version__ = "0.1.0"
 __all__ = [
     "BayesianPCE",
     "Categorical",
+    "Checkpoint",
     "Expansion",
     "Inputs",
+    "Program",
     "SparsePCE",
     "StochasticEmulator",
     "StochasticGalerkin",
@@ -31,6 +33,7 @@ __all__ = [
     "TrajectoryEmulator",
     "as_surrogate",
     "load",
+    "pointwise",
     "run_design",
     "save",
     "stack_trajectories",
@@ -39,8 +42,10 @@ __all__ = [
 _HOMES = {
     "BayesianPCE": "chaos",
     "Categorical": "inputs",
+    "Checkpoint": "running",
     "Expansion": "chaos",
     "Inputs": "inputs",
+    "Program": "running",
     "SparsePCE": "chaos",
     "StochasticEmulator": "stochastic",
     "StochasticGalerkin": "galerkin",
@@ -49,6 +54,7 @@ _HOMES = {
     "TrajectoryEmulator": "trajectories",
     "as_surrogate": "adapters",
     "load": "io",
+    "pointwise": "running",
     "run_design": "running",
     "save": "io",
     "stack_trajectories": "trajectories",

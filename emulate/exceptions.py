@@ -79,3 +79,23 @@ class TrainingRunsWarning(EmulateWarning):
 
 class ImpossibleDrawsWarning(EmulateWarning):
     """An emulator draws values beyond a bound that its runs show."""
+
+
+class ProgramError(RuntimeError):
+    """A run of an external program failed.
+
+    Attributes
+    ----------
+    folder : str
+        The run's folder, which is kept.
+    returncode : int or None
+        The exit status; negative for a signal, and None if the program did not start.
+    stderr : str
+        The end of its error output.
+    """
+
+    def __init__(
+        self, message: str, folder: str = "", returncode: int | None = None, stderr: str = ""
+    ) -> None:
+        super().__init__(message)
+        self.folder, self.returncode, self.stderr = folder, returncode, stderr

@@ -8,12 +8,10 @@ import matplotlib
 import pytest
 
 from benchmarks.__main__ import NAMES
-from emulate import cli
-from simulators.__main__ import main as simulate
+from docs.pages import SHOWN, run_command, run_page
 
 ROOT = Path(__file__).parent.parent
-PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture(autouse=True)
@@ -27,12 +25,18 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if PYTHON.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if page in SHOWN or "```python" in page.read_text()],
+    ids=lambda page: page.name,
 )
 def test_code_of_a_page(page):
-    namespace = {}
-    exec(compile("\n".join(PYTHON.findall(page.read_text())), page.name, "exec"), namespace)
-    assert len(namespace) > 1
+    """A tutorial must also say what it prints, but for the digits, which depend on the machine."""
+
+    def words(text):
+        return re.sub(r"[-+\d.,%e]*\d[-+\d.,%e]*|\s", "", text)
+
+    renewed = run_page(page)
+    assert page not in SHOWN or words(renewed) == words(page.read_text()), "run docs/pages.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,14 +54,11 @@ def test_example(script, capsys):
     assert all(Path(name).exists() for name in re.findall(r"Saved (\S+)", printed))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md"])
-def test_commands_of_a_page(page):
-    lines = re.findall(
-        r"^(emulate|python -m simulators) (.+)$", (ROOT / page).read_text(), re.MULTILINE
-    )
+def test_commands_of_the_readme():
+    lines = re.findall(r"^(?:emulate|python -m simulators) .+$", PAGES[0].read_text(), re.MULTILINE)
     assert len(lines) >= 4
-    for program, arguments in lines:
-        assert (cli.main if program == "emulate" else simulate)(arguments.split()) == 0
+    for line in lines:
+        run_command(line)
 
 
 def test_the_api_reference_is_current():

@@ -9,9 +9,28 @@ from emulate.cli._reporting import Parser, guarded
 __all__ = ["main"]
 
 
+_MODULES = {
+    "design": "_planning",
+    "run": "_running",
+    "predict": "_streaming",
+    "sample": "_streaming",
+}
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status: 0, 1 for a failed validation, 2 for an error."""
-    options = build_parser().parse_args(arguments)
-    return guarded(
-        "emulate", lambda: getattr(import_module("emulate.cli._commands"), options.command)(options)
-    )
+    """Run the command.
+
+    Returns
+    -------
+    int
+        The exit status: 0, 1 for failed runs or a failed validation, or 2 for an error.
+    """
+    parser = build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    # argparse takes a list of tables only where it first could stand, and not again after a flag.
+    if "runs" in options and not any(word.startswith("-") and word != "-" for word in rest):
+        options.runs, rest = [*options.runs, *rest], []
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    module = f"emulate.cli.{_MODULES.get(options.command, '_commands')}"
+    return guarded("emulate", lambda: getattr(import_module(module), options.command)(options))

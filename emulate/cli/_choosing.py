@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from emulate.chaos import BayesianPCE, SparsePCE
-from emulate.cli._streaming import shows_progress
+from emulate.cli._reporting import shows_progress
 from emulate.core import Surrogate, warn
 from emulate.exceptions import ImpossibleDrawsWarning, PoorFitWarning
 from emulate.inputs import Inputs

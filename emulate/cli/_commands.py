@@ -1,4 +1,4 @@
-"""The subcommands that plan runs, fit a model and judge it."""
+"""The subcommands that fit a model, judge it and describe it."""
 
 import json
 import sys
@@ -10,23 +10,15 @@ import numpy as np
 import pandas as pd
 
 from emulate.cli._choosing import fitted_model
-from emulate.cli._reporting import check_destination, printable
-from emulate.cli._streaming import (
-    check_times,
-    open_model,
-    predict,
-    sample,
-    table_options,
-)
-from emulate.core import StochasticSurrogate, Surrogate, aligned, listed
+from emulate.cli._points import check_times
+from emulate.cli._reporting import check_destination, printable, table_options
+from emulate.cli._streaming import open_model
+from emulate.core import StochasticSurrogate, Surrogate, aligned, fold, listed
 from emulate.inputs import Categorical, Inputs, law_texts
 from emulate.io import RunTable, read_inputs, read_runs, save
-from emulate.io.tables import Table, fold, point_texts, write_table
+from emulate.io.tables import Table, rereadable
 from emulate.metrics import validate as measure
 from emulate.plots import write_report
-from emulate.running import check_design_size, plan_design
-
-__all__ = ["design", "fit", "info", "predict", "sample", "validate"]
 
 _FEW_OUTPUTS = 20  # are all named
 
@@ -36,11 +28,11 @@ def _say(text: object) -> None:
     print(printable(str(text)).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
-def _names(given: list[str] | None, path: str, options: Namespace) -> list[str] | None:
+def _names(given: list[str] | None, options: Namespace) -> list[str] | None:
     """Return column names; ``a,b`` is two names unless a column is called that."""
     if not given or not any("," in name for name in given):
         return given
-    columns = {fold(name) for name in Table(path, given, **table_options(options)).names}
+    columns = {fold(name) for name in Table(options.runs[0], given, **table_options(options)).names}
     return [p for n in given for p in ([n] if fold(n) in columns else n.split(",")) if p]
 
 
@@ -53,7 +45,7 @@ def _read(
     inputs: Inputs | None,
 ) -> RunTable:
     settings: dict[str, Any] = {"drop_failed": options.drop_failed, **table_options(options)}
-    declared = _names(getattr(options, "categorical", None), options.runs, options) or []
+    declared = _names(getattr(options, "categorical", None), options) or []
     if inputs is not None:
         if declared:
             raise ValueError(
@@ -62,28 +54,11 @@ def _read(
             )
         laws = zip(inputs.names, inputs.marginals, strict=True)
         declared = [name for name, law in laws if isinstance(law, Categorical)]
-    settings["categorical"] = declared
+    settings |= {"categorical": declared, "missing": options.missing or ()}
     runs = read_runs(options.runs, targets, trajectory, features, wide=wide, **settings)
     if inputs is not None:
-        check_times(inputs, runs.X, options.runs)
+        check_times(inputs, runs.X, options.runs[0])
     return runs
-
-
-def design(options: Namespace) -> None:
-    """Write the runs to make."""
-    check_destination(options.output, options.inputs)
-    inputs = read_inputs(options.inputs)
-    if options.deterministic:
-        check_design_size(inputs, options.points or 200)
-        X = inputs.sample(options.points or 200, options.seed, options.design)
-        write_table(options.output, inputs.names, point_texts(inputs, X))
-        return
-    count = options.points or 10
-    points, seeds = plan_design(inputs, options.trajectories, count, options.design, options.seed)
-    X = points.reshape(-1, len(inputs))
-    write_table(
-        options.output, ["seed", *inputs.names], np.repeat(seeds, count), point_texts(inputs, X)
-    )
 
 
 def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | None:
@@ -104,10 +79,9 @@ def _chosen_inputs(options: Namespace, features: list[str] | None) -> Inputs | N
 
 def fit(options: Namespace) -> None:
     """Fit a model and save it."""
-    check_destination(options.output, options.runs, options.inputs)
-    targets, features = (
-        _names(n, options.runs, options) for n in (options.target, options.features)
-    )
+    check_destination(options.output, *options.runs, options.inputs)
+    options.runs = list(map(rereadable, options.runs))
+    targets, features = (_names(n, options) for n in (options.target, options.features))
     inputs = _chosen_inputs(options, features)
     runs = _read(
         options,
@@ -119,7 +93,7 @@ def fit(options: Namespace) -> None:
     )
     _say(runs)
     if len(runs.X) < 2:
-        raise ValueError(f"{options.runs} has only one run; a fit needs several.")
+        raise ValueError(f"{options.runs[0]} has only one run; a fit needs several.")
     if runs.groups is not None:
         constant = runs.X.columns[(runs.X.groupby(runs.groups.to_numpy()).nunique() == 1).all()]
         if features is None and 0 < len(constant) < runs.X.shape[1]:
@@ -133,12 +107,14 @@ def fit(options: Namespace) -> None:
 
 def _held_out(options: Namespace, model: Surrogate) -> tuple[Any, ...]:
     """Read the runs of a table as the model's inputs and outputs."""
-    targets = _names(options.target, options.runs, options) or model.output_names_
+    targets = _names(options.target, options) or model.output_names_
     trajectory, wide = options.trajectory, options.wide
     if isinstance(model, StochasticSurrogate):
         trajectory = trajectory or model.group_name_
         if not (wide or trajectory or options.target):  # it may have been fitted to a wide table
-            columns = {fold(name) for name in Table(options.runs, **table_options(options)).names}
+            columns = {
+                fold(name) for name in Table(options.runs[0], **table_options(options)).names
+            }
             wide = fold(targets[0]) not in columns
     inputs = model.inputs_
     runs = _read(options, targets, None if wide else trajectory, inputs.names, wide, inputs)
@@ -157,9 +133,10 @@ def _held_out(options: Namespace, model: Surrogate) -> tuple[Any, ...]:
 
 def validate(options: Namespace) -> int:
     """Measure a model on held-out runs, or else by cross-validation."""
-    check_destination(options.report, options.model, options.runs)
+    check_destination(options.report, options.model, *options.runs)
+    options.runs = list(map(rereadable, options.runs))
     model = open_model(options.model)
-    data = () if options.runs is None else _held_out(options, model)
+    data = _held_out(options, model) if options.runs else ()
     if options.report:
         result = write_report(model, *data, path=options.report, threshold=options.threshold)
     else:

@@ -1,6 +1,8 @@
 """The command's arguments."""
 
 import argparse
+import re
+from typing import Any
 
 from emulate import __version__
 from emulate.cli._reporting import Parser
@@ -11,7 +13,8 @@ _EXAMPLE = """example:
   emulate fit runs.csv --trajectory seed --target flow -o model.npz
   emulate validate model.npz more.csv --report report.html
 
-Exit status: 0 on success, 1 if --strict or --threshold finds no pass, 2 on an error."""
+Exit status: 0 on success; 1 if runs failed, or if --strict or --threshold finds no pass;
+2 on an error."""
 _LAWS = "auto gaussian flexible shrunk_kde local_kde parametric kde kde_vine"
 
 
@@ -68,8 +71,9 @@ def _add_run_options(parser: argparse.ArgumentParser, optional: bool = False) ->
     add = parser.add_argument
     add(
         "runs",
-        nargs="?" if optional else None,
-        help="a CSV, TSV, whitespace-separated or xlsx table",
+        nargs="*" if optional else "+",
+        default=None,
+        help="tables: CSV, TSV, whitespace-separated, gzip, xlsx or Parquet; - for standard input",
     )
     add(
         "--target",
@@ -81,6 +85,53 @@ def _add_run_options(parser: argparse.ArgumentParser, optional: bool = False) ->
     add("--trajectory", metavar="COLUMN", help="the seed, or other label, of each run")
     add("--wide", action="store_true", help="the table has a column per trajectory")
     add("--drop-failed", action="store_true", help="drop and report runs with empty or NaN cells")
+    _add_missing(parser)
+    _add_table_options(parser)
+
+
+def _add_missing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--missing",
+        action="append",
+        metavar="CODE",
+        help="an output, such as -999, that marks a failed run",
+    )
+
+
+def _seconds(text: str) -> float:
+    """Read a time limit: 90, 90s, 15min, 2h, 1d or 01:30:00."""
+    units = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        text = str(3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]))
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([a-z]*)", text)
+    if not found or found[2] not in units or not float(found[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 15min or 2h")
+    return float(found[1]) * units[found[2]]
+
+
+def _add_program_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("design", help="a table with a row per run, such as emulate design writes")
+    add("-o", "--output", required=True, metavar="CSV", help="the table; CSV.work holds the runs")
+    add = parser.add_argument_group("the program").add_argument
+    add("--command", dest="program", required=True, metavar="LINE", help="with {name} for a column")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--template", **several, metavar="FILE[=NAME]", help="an input file with {name} in it")
+    add("--file", **several, metavar="FILE[=NAME]", help="a file or folder to copy to each run")
+    add("--stdin", metavar="NAME", help="the file that the program reads on standard input")
+    add("--output-file", metavar="NAME", help="holds the outputs (default: standard output)")
+    add("--outputs", **several, metavar="NAME", help="the outputs to take (default: all)")
+    _add_missing(parser)
+    add = parser.add_argument_group("running it").add_argument
+    add("--jobs", type=int, metavar="N", help="runs at once (default: 1; -1 for all cores)")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, or its scheduler file")
+    add("--timeout", type=_seconds, metavar="TIME", help="per run, such as 90, 15min or 2h")
+    add("--retries", type=int, default=0, metavar="N", help="of a failed run (default: 0)")
+    add("--keep-folders", action="store_true", help="of good runs too")
+    add = parser.add_argument_group("resuming").add_argument
+    add("--no-verify", action="store_true", help="make no finished run again as a check")
+    add("--accept-changes", action="store_true", help="keep the runs of another command or script")
+    add("--collect", action="store_true", help="only write the runs that are finished so far")
     _add_table_options(parser)
 
 
@@ -107,7 +158,23 @@ def build_parser() -> Parser:
     design = command("design", "write the table of seeds and inputs to run", model=False)
     design.add_argument("inputs", help='TOML, such as: x = {distribution="normal", mean=0, std=1}')
     design.add_argument("--deterministic", action="store_true", help="one design, without seeds")
+    design.add_argument(
+        "--after",
+        nargs="+",
+        action="extend",
+        metavar="RUNS",
+        help="earlier tables, whose seeds are avoided and whose gaps are filled",
+    )
     add_design_options(design)
+    _add_table_options(design)
+
+    more = (
+        "The program prints name=value pairs, JSON or a table. The same call resumes. Example: "
+        "emulate run design.csv --command './solver --load {load} --seed {seed}' -o runs.csv"
+    )
+    _add_program_options(
+        command("run", "run a program for each row of a design", more, model=False)
+    )
 
     more = "Without seeds, --stochastic or replicates that differ, it is taken as deterministic."
     fit = command("fit", "fit a model to a table of runs", more, model=False)
@@ -166,6 +233,14 @@ def build_parser() -> Parser:
     predict = command("predict", "write the mean, deviation and quantiles at given points")
     predict.add_argument("points", help=points)
     predict.add_argument("--quantiles", nargs="+", metavar="P", help="(default: 0.05 0.5 0.95)")
+
+    predict.add_argument(
+        "--keep",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="columns to carry along, such as an id",
+    )
 
     more = "The output is a long table, a row per trajectory and point."
     sample = command("sample", "draw new trajectories at given points", more)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from emulate.exceptions import EmulateWarning
+from emulate.exceptions import EmulateWarning, ProgramError
 
 
 def printable(text: str) -> str:
@@ -16,11 +16,22 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def _line(program: str, kind: str, message: object) -> None:
+def report(program: str, kind: str, message: object) -> None:
+    """Print one line on standard error."""
     print(printable(f"{program}: {kind}: {' '.join(str(message).split())}"), file=sys.stderr)
 
 
-def check_destination(destination: str | None, *sources: str | None) -> None:
+def table_options(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that describe a table's format."""
+    return {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "sheet")}
+
+
+def shows_progress(options: argparse.Namespace) -> bool:
+    """Tell whether a person is watching."""
+    return sys.stderr.isatty() and not options.quiet
+
+
+def check_destination(destination: str | None, *sources: str | os.PathLike[str] | None) -> None:
     """Refuse, before any long work, a path that cannot be written or that holds an input."""
     if destination is None:
         return
@@ -29,7 +40,9 @@ def check_destination(destination: str | None, *sources: str | None) -> None:
     ):
         raise ValueError(f"Cannot write {destination}: give a file in a folder that exists.")
     for source in filter(None, sources):
-        if os.path.exists(destination) and os.path.samefile(destination, source):
+        if all(map(os.path.exists, (destination, source))) and os.path.samefile(
+            destination, source
+        ):
             raise ValueError(f"Writing {destination} would replace an input; choose another name.")
 
 
@@ -42,7 +55,7 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
-        _line(self.prog, "error", f"{message} (see {self.prog} --help)")
+        report(self.prog, "error", f"{message} (see {self.prog} --help)")
         raise SystemExit(2)
 
 
@@ -53,26 +66,34 @@ def guarded(program: str, command: Callable[[], int | None]) -> int:
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            _line(program, "warning", message)
+            report(program, "warning", message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", EmulateWarning)
         warnings.showwarning = show
         try:
-            status = command() or 0
+            from emulate.core import unwinding_on_signals
+
+            with unwinding_on_signals():
+                status = command() or 0
             sys.stdout.flush()
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except KeyboardInterrupt:
-            _line(program, "error", "interrupted")
+            report(program, "error", "interrupted")
             return 130
         except OSError as error:
-            _line(
-                program, "error", f"{error.filename}: {error.strerror}" if error.filename else error
+            report(
+                program,
+                "error",
+                f"{error.filename}: {error.strerror}"
+                if error.filename
+                else error.strerror or error,
             )
             return 2
-        except (ValueError, TypeError, MemoryError) as error:
-            _line(program, "error", str(error) or "out of memory")
+        except (ValueError, TypeError, MemoryError, ProgramError) as error:
+            notes = getattr(error, "__notes__", [])[-1:]
+            report(program, "error", " ".join([str(error) or "out of memory", *notes]))
             return 2
     return status

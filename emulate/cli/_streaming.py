@@ -1,17 +1,16 @@
 """The subcommands that evaluate a model, a chunk of points at a time."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from emulate.adapters import as_surrogate
-from emulate.cli._reporting import check_destination
+from emulate.cli._points import open_points, point_chunks
+from emulate.cli._reporting import check_destination, shows_progress
 from emulate.core import (
+    SURE_POINT,
     VALUES_PER_WRITE,
     Array,
     StochasticSurrogate,
@@ -22,23 +21,11 @@ from emulate.core import (
     progress_bar,
     warn_if_dependent,
 )
-from emulate.exceptions import TableError
-from emulate.inputs import Categorical, Inputs
 from emulate.io import load
-from emulate.io.tables import Table, open_csv, point_texts, write_rows
+from emulate.io.tables import Table, cell_text, matching, open_csv, point_texts, write_rows
 
 Columns = tuple[Array | list[str], ...]
 _SAMPLES_PER_BLOCK = 10_000  # their scores are held at once; changing it changes what a seed draws
-
-
-def table_options(options: Namespace) -> dict[str, Any]:
-    """Return the flags that describe a table's format."""
-    return {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "sheet")}
-
-
-def shows_progress(options: Namespace) -> bool:
-    """Tell whether a person is watching."""
-    return sys.stderr.isatty() and not options.quiet
 
 
 def open_model(path: str) -> Surrogate:
@@ -49,63 +36,45 @@ def open_model(path: str) -> Surrogate:
     return as_surrogate(model)
 
 
-def check_times(inputs: Inputs, points: pd.DataFrame, path: str) -> None:
-    """Refuse times for an input of numbers, and the reverse: a table does not show the unit."""
-    for name, coding in zip(inputs.names, inputs.codings or [None] * len(inputs), strict=True):
-        if isinstance(coding, str) != (points[name].dtype.kind in "mM"):
-            wanted = {
-                "M": "dates, such as 2024-01-31",
-                "m": "durations, such as 90 min or 01:30:00",
-            }
-            what = wanted[np.dtype(coding).kind] if isinstance(coding, str) else "plain numbers"
-            raise TableError(
-                f"{path}, column {name!r}: this input takes {what}; got {points[name].iloc[0]}."
-            )
-
-
 def _points(model: Surrogate, options: Namespace) -> Iterator[Array]:
-    """Open the table at once, so that a wrong one is refused before anything is written."""
-    inputs, names = model.inputs_, model.inputs_.names
-    codings = inputs.codings or [None] * len(names)
-    labels = [label for c in codings if isinstance(c, Categorical) for label in c.categories]
-    table = Table(
-        options.points, names, numeric=not all(codings), labels=labels, **table_options(options)
-    )
-    columns = [table.find(name) for name in names]
+    """Start reading at once, so that a wrong table is refused before anything is written."""
+    chunks = point_chunks(model.inputs_, open_points(model.inputs_, options.points, options))
+    return (X for X, _ in chain([next(chunks)], chunks))
 
-    def read() -> Iterator[Array]:
-        for cells in table.chunks():
-            values = {}
-            for name, column, coding in zip(names, columns, codings, strict=True):
-                reader = table.labels if isinstance(coding, Categorical) else table.numbers
-                if isinstance(coding, str) and table.has_times(cells, column):
-                    reader = table.times
-                values[name] = reader(cells, column)
-                if (empty := pd.isna(values[name])).any():
-                    place = f"{options.points}, row {cells.index[empty][0]}, column {column!r}"
-                    raise TableError(f"{place}: the input is empty, NaN or infinite.")
-            points = pd.DataFrame(values)
-            check_times(inputs, points, options.points)
-            yield inputs.as_array(points, options.points)
 
-    chunks = read()
-    return chain([next(chunks)], chunks)
+def _kept_columns(table: Table, patterns: list[str], inputs: list[str]) -> list[str]:
+    """Return the columns to carry along, but for the inputs, which are written anyway."""
+    names = [p for n in patterns for p in ([n] if n in table.names else n.split(",")) if p]
+    found = [table.find(name) for p in names for name in matching(p, table.names, table.path)]
+    written = {table.find(name) for name in inputs}
+    return [name for name in dict.fromkeys(found) if name not in written]
 
 
 def predict(options: Namespace) -> None:
     """Write each point with its predictions."""
     check_destination(options.output, options.model, options.points)
     model = open_model(options.model)
-    names, columns = _predictions(model, options)
-    chunks = _points(model, options)
+    inputs, (names, columns) = model.inputs_, _predictions(model, options)
+    table = open_points(inputs, options.points, options)
+    kept = _kept_columns(table, options.keep or [], inputs.names)
+    header = [f"{name}_given" if name in names else name for name in kept] + inputs.names + names
+    chunks = point_chunks(inputs, table)
+    first = next(chunks)
     with (
-        open_csv(options.output, [*model.inputs_.names, *names]) as stream,
+        open_csv(options.output, header) as stream,
         progress_bar("points", shows_progress(options)) as bar,
     ):
-        for chunk in chunks:
+        for chunk, cells in chain([first], chunks):
+            carried = [
+                [
+                    cell_text(cell.strip().replace(SURE_POINT, "."))
+                    for cell in table.texts(cells, name)
+                ]
+                for name in kept
+            ]
             for rows in blocks(len(chunk), len(names), VALUES_PER_WRITE):
-                X = chunk[rows]
-                write_rows(stream, point_texts(model.inputs_, X), columns(X).reshape(len(X), -1))
+                X, own = chunk[rows], (texts[rows] for texts in carried)
+                write_rows(stream, *own, point_texts(inputs, X), columns(X).reshape(len(X), -1))
                 bar.update(len(X))
 
 

@@ -1,5 +1,16 @@
 """The contracts that every surrogate keeps, and the tools that all packages share."""
 
+from emulate.core._cells import (
+    SURE_POINT,
+    fold,
+    is_missing,
+    is_number,
+    marked_encoding,
+    marks_shown,
+    parse_number,
+    tidy,
+    to_floats,
+)
 from emulate.core._checks import (
     check_choice,
     check_count,
@@ -30,12 +41,14 @@ from emulate.core._data import (
 from emulate.core._dependence import warn_about_indices, warn_if_dependent
 from emulate.core._descriptions import MODEL, REFERENCE, Description, ModelFigure, aligned
 from emulate.core._estimator import Estimator, TrainingData, fitting
+from emulate.core._failures import where_failures_gather
 from emulate.core._files import (
     MALFORMED,
     MAX_BYTES,
     FilePath,
     atomic_write,
     read_archive,
+    remove_parts,
     write_archive,
 )
 from emulate.core._imports import late_import
@@ -43,6 +56,7 @@ from emulate.core._outliers import warn_of_wild_runs
 from emulate.core._parallel import (
     BLOCK_ENTRIES,
     VALUES_PER_WRITE,
+    arrivals,
     blocks,
     one_blas_thread,
     parallel_map,
@@ -52,6 +66,7 @@ from emulate.core._quantiles import check_levels, sorted_quantiles
 from emulate.core._random import as_generator, draw_seed, draw_seeds, spawning_generator
 from emulate.core._runs import FOLDS, Runs, kept_runs, sorted_runs, stack_trajectories
 from emulate.core._shares import TermShares, variance_shares
+from emulate.core._signals import Terminated, unwinding_on_signals
 from emulate.core._sobol import SobolIndices, StochasticSobolIndices
 from emulate.core._stochastic import StochasticSurrogate, cdf_limits, seen_outputs
 from emulate.core._stored import Kind, attributes, floats, require

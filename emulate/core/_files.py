@@ -1,5 +1,6 @@
 """Atomic writes, and .npz archives that are safe to open whoever made them."""
 
+import glob
 import io
 import json
 import math
@@ -15,6 +16,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
+from emulate.core._signals import unwinding_on_signals
 from emulate.core._typing import Array
 from emulate.exceptions import FormatError
 
@@ -39,16 +41,24 @@ def atomic_write(path: FilePath, text: bool = False) -> Iterator[IO[Any]]:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     scratch = target.with_name(f".{target.name[:80]}.{secrets.token_hex(4)}.part")
-    try:
-        with open(scratch, "x" + binary, **options) as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with unwinding_on_signals():
+        try:
+            with open(scratch, "x" + binary, **options) as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def remove_parts(path: FilePath) -> None:
+    """Delete what killed writers of a file have left. No other may be writing it."""
+    target = Path(os.path.realpath(path))
+    for part in target.parent.glob(f".{glob.escape(target.name[:80])}.{'?' * 8}.part"):
+        part.unlink(missing_ok=True)
 
 
 def write_archive(

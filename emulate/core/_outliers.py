@@ -92,7 +92,7 @@ def warn_of_wild_runs(
             warn(
                 f"{len(wild)} of {len(y):,} runs {found}, far out of line with the others (those "
                 f"lie from {others.min():.6g} to {others.max():.6g}). Remove any that are codes "
-                "for failed runs.",
+                "for failed runs (--missing declares one).",
                 OutlierWarning,
             )
             return

@@ -1,17 +1,21 @@
 """Parallel loops, progress bars and blocks of bounded size."""
 
+import operator
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from functools import cache
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from functools import cache, partial
+from itertools import islice
 from typing import Any, Literal
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 BLOCK_ENTRIES = 2**21  # 16 MB of float64
 VALUES_PER_WRITE = 100_000  # for what is streamed: 2.5 MB as text
+_WINDOW = 2  # tasks per worker, where a backend hands results back only all at once
 
 
 def blocks(length: int, width: int = 1, entries: int = BLOCK_ENTRIES) -> Iterator[slice]:
@@ -23,7 +27,41 @@ def blocks(length: int, width: int = 1, entries: int = BLOCK_ENTRIES) -> Iterato
 
 def progress_bar(label: str, shown: bool, total: int | None = None) -> tqdm:
     """Return a bar that is updated by hand and leaves no trace."""
-    return tqdm(total=total, desc=label, disable=not shown, leave=False)
+    # The time left comes from the mean pace, since workers finish in bursts.
+    return tqdm(total=total, desc=label, disable=not shown, leave=False, smoothing=0)
+
+
+class _Abandoned(BaseException):
+    """Ends joblib's workers without the warning that it gives when its generator is closed."""
+
+
+def arrivals(
+    calls: Iterable[Callable[[], Any]],
+    n_jobs: int | None,
+    prefer: Literal["threads"] | None = None,
+    batch_size: int | str = 1,
+) -> Generator[Any, None, None]:
+    """Yield the result of each call as it is finished, on any backend of joblib."""
+    jobs = (delayed(operator.call)(call) for call in calls)
+    if not get_active_backend(prefer=prefer)[0].supports_return_generator:
+        with Parallel(n_jobs, prefer=prefer, batch_size=batch_size) as workers:
+            while window := list(islice(jobs, _WINDOW * effective_n_jobs(n_jobs))):
+                yield from workers(window)
+        return
+    workers = Parallel(
+        n_jobs, prefer=prefer, batch_size=batch_size, return_as="generator_unordered"
+    )
+    results = workers(jobs)
+    try:
+        for result in results:  # noqa: UP028  (yield from would close the generator)
+            yield result
+    finally:
+        with suppress(_Abandoned):
+            results.throw(_Abandoned)
+
+
+def _placed(place: int, function: Callable[..., Any], task: tuple[Any, ...]) -> tuple[int, Any]:
+    return place, function(*task)
 
 
 def parallel_map(
@@ -35,11 +73,11 @@ def parallel_map(
     prefer: Literal["threads"] | None = None,
 ) -> list[Any]:
     """Return ``function(*task)`` for each task, in order, through joblib."""
-    runner = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
-    results = []
+    calls = (partial(_placed, place, function, task) for place, task in enumerate(tasks))
+    results = [None] * len(tasks)
     with progress_bar(label, progress, len(tasks)) as bar:
-        for result in runner(delayed(function)(*task) for task in tasks):
-            results.append(result)
+        for place, result in arrivals(calls, n_jobs, prefer, "auto"):
+            results[place] = result
             bar.update()
     return results
 

@@ -75,6 +75,11 @@ class Categorical(Atoms):
         """Whether positions stand for the categories in float arrays."""
         return any(isinstance(label, str) for label in self.categories)
 
+    @property
+    def numeric(self) -> bool:
+        """Whether all the categories are numbers."""
+        return not any(isinstance(label, str | bool) for label in self.categories)
+
     def encode(self, name: str, column: Array) -> Array:
         """Return the numbers that stand for a column's categories; missing ones become NaN."""
         import pandas as pd

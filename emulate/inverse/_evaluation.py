@@ -6,56 +6,77 @@ proposal has to be saved, and a finished run can be made longer.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 
-from emulate.core import Array, FilePath, Seed, parallel_map
+from emulate.core import Array
 from emulate.inputs import Inputs
 from emulate.inverse._problem import InverseProblem
-from emulate.running import Checkpoint, open_store
+from emulate.running import Runner
 
 _SECONDS_BETWEEN_WRITES = 1.0  # little to lose, and a commit takes milliseconds
+_MOST_CHECKS = 32  # rows of a function that seems constant
 
 
 class Tape:
-    """Every result so far, in order."""
+    """Every result so far, in order. On replaying it, each function's first results are checked."""
 
-    def __init__(
-        self, problem: dict[str, Any], random_state: Seed, checkpoint: FilePath | Checkpoint | None
-    ) -> None:
-        self._store, seed = open_store(checkpoint, problem, random_state)
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, runner: Runner) -> None:
+        self.runner, self.rng = runner, np.random.default_rng(runner.seed)
         self._segment, self._position, self._recorded = 0, 0, np.empty(0)
         self._pending: list[Array] = []
-        self._written = time.monotonic()
+        self._written, self._replaying = time.monotonic(), True
+        self._workers = runner.n_workers
+        self._seen: dict[object, list[Array]] = {}  # the rows that were checked, by function
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._store is not None:
+    def __exit__(self, *error: object) -> None:
+        try:
             self._write()
-            self._store.close()
+        finally:
+            self.runner.__exit__(*error)
 
     def _write(self) -> None:
-        if self._pending and self._store is not None:
-            self._store.put(str(self._segment), (np.concatenate(self._pending),))
-            self._segment, self._pending, self._written = self._segment + 1, [], time.monotonic()
+        if self._pending:
+            pending, self._pending = self._pending, []
+            self.runner.keep(str(self._segment), (np.concatenate(pending),))
+            self._segment, self._written = self._segment + 1, time.monotonic()
 
-    def call(self, function: Callable[[Array], Array], X: Array) -> Array:
-        """Return ``function(X)`` as rows, from the record while that lasts."""
-        if self._store is None:
+    def _run(self, function: Callable[[Array], Array], X: Array, shared: bool) -> Array:
+        """Call a function; with ``shared``, workers take a part of the rows each."""
+        count = min(self._workers, len(X)) if shared else 1
+        if count == 1:
             return function(X).reshape(len(X), -1)
-        if (
-            self._position == len(self._recorded)
-            and not self._pending
-            and str(self._segment) in self._store
-        ):
-            self._recorded, self._position = self._store.get(str(self._segment))[0], 0
-            self._segment += 1
+        tasks = [
+            (str(k), _rows, (function, part)) for k, part in enumerate(np.array_split(X, count))
+        ]
+        outcomes, parts = dict(self.runner.run(tasks)), []
+        for key, _, _ in tasks:
+            if isinstance(outcome := outcomes[key], Exception):
+                raise outcome
+            parts.append(outcome[0])
+        return np.concatenate(parts)
+
+    def _check(self, function: Callable[[Array], Array], X: Array, recorded: Array) -> None:
+        """Compare a function's first calls, until two rows have differed: constants say little."""
+        seen = self._seen.setdefault(function, [])
+        if len(seen) < _MOST_CHECKS and all(np.array_equal(row, seen[0]) for row in seen):
+            self.runner.compare(recorded, self._run(function, X, False))
+            seen.extend(recorded)
+
+    def call(self, function: Callable[[Array], Array], X: Array, shared: bool = False) -> Array:
+        """Return ``function(X)`` as rows, from the record while that lasts."""
+        if self.runner.store is None:
+            return self._run(function, X, shared)
+        if self._position == len(self._recorded) and self._replaying:
+            segment = self.runner.stored(str(self._segment))
+            self._replaying = bool(segment)
+            if segment:
+                self._recorded, self._position, self._segment = segment[0], 0, self._segment + 1
         mark = np.abs(X).sum()
         if self._position < len(self._recorded):
             start = self._position + 2
@@ -66,16 +87,37 @@ class Tape:
                     "it holds. Use the first run's settings, or another path."
                 )
             self._position = start + int(size)
-            return self._recorded[start : self._position].reshape(len(X), -1).copy()
-        values = function(X).reshape(len(X), -1)
+            recorded = self._recorded[start : self._position].reshape(len(X), -1).copy()
+            if self.runner.verifies:
+                self._check(function, X, recorded)
+            return recorded
+        values = self._run(function, X, shared)
         self._pending.append(np.concatenate([[mark, values.size], values.ravel()]))
         if time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
             self._write()
         return values
 
 
+def _rows(function: Callable[[Array], Array], X: Array) -> tuple[Array]:
+    return (function(X).reshape(len(X), -1),)
+
+
+def settings_of(problems: Sequence[InverseProblem]) -> dict[str, Any]:
+    """Return what a checkpoint must know of some problems."""
+    if not len(problems) or not all(isinstance(problem, InverseProblem) for problem in problems):
+        raise TypeError(f"Each problem must be an InverseProblem; got {problems!r}.")
+    return {
+        "simulator": [problem.forward for problem in problems],
+        "list of priors": [problem.prior for problem in problems],
+        "list of data": [problem.data for problem in problems],
+        "noise": [problem._whitening for problem in problems],
+    }
+
+
 class Target:
     """A problem's posterior in the normal variables of ``prior``, by default its own.
+
+    If ``shared``, the rows of each call are shared among the workers.
 
     Attributes
     ----------
@@ -86,13 +128,11 @@ class Target:
         self,
         problem: InverseProblem,
         tape: Tape,
-        n_jobs: int | None = None,
         prior: Inputs | None = None,
+        shared: bool = True,
     ) -> None:
-        if not isinstance(problem, InverseProblem):
-            raise TypeError(f"problem must be an InverseProblem; got {problem!r}.")
         self._problem, self._tape, self.prior = problem, tape, prior or problem.prior
-        self._workers, self.n_evaluations = effective_n_jobs(n_jobs), 0
+        self._shared, self.n_evaluations = shared, 0
         self._reweighted = not self.prior.same_law(problem.prior)
         for own, fine in zip(problem.prior.marginals, self.prior.marginals, strict=True):
             if own.support()[0] > fine.support()[0] or own.support()[1] < fine.support()[1]:
@@ -101,24 +141,18 @@ class Target:
                     "chains could never reach part of the posterior; widen it."
                 )
 
-    def _shared_out(self, X: Array) -> Array:
-        if min(self._workers, len(X)) == 1:
-            return self._problem._log_likelihood(X)
-        parts = [(part,) for part in np.array_split(X, min(self._workers, len(X)))]
-        return np.concatenate(parallel_map(self._problem._log_likelihood, parts, self._workers))
-
-    def evaluate(self, function: Callable[[Array], Array], z: Array) -> Array:
+    def evaluate(self, function: Callable[[Array], Array], z: Array, shared: bool = False) -> Array:
         """Return a function of the parameters at the states, as rows."""
         self.n_evaluations += len(z)
-        return self._tape.call(function, self.prior.from_normal(z))
+        return self._tape.call(function, self.prior.from_normal(z), shared and self._shared)
 
     def log_likelihood(self, z: Array) -> Array:
         """Return the log density with respect to ``prior``."""
-        logs = self.evaluate(self._shared_out, z)[:, 0]
+        logs = self.evaluate(self._problem._log_likelihood, z, shared=True)[:, 0]
         if not self._reweighted:
             return logs
         X = self.prior.from_normal(z)
         return logs + self._problem.prior.logpdf(X) - self.prior.logpdf(X)
 
     def residuals(self, z: Array) -> Array:
-        return self.evaluate(self._problem._residuals, z)
+        return self.evaluate(self._problem._residuals, z, shared=True)

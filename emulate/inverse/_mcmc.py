@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from emulate.core import Array, FilePath, Model, Seed, check_count, progress_bar, warn
 from emulate.exceptions import NotConvergedWarning
 from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
-from emulate.inverse._evaluation import Tape, Target
+from emulate.inverse._evaluation import Tape, Target, settings_of
 from emulate.inverse._kernels import DelayedAcceptance, Kernel, Metropolis, start_metropolis
 from emulate.inverse._problem import InverseProblem
 from emulate.inverse._proposals import Proposal, make_proposal
-from emulate.running import Checkpoint
+from emulate.running import Checkpoint, Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -169,18 +169,12 @@ def mcmc(
     """
     n_samples, n_chains = check_count("n_samples", n_samples, 4), check_count("n_chains", n_chains)
     burn_in, thin = check_count("burn_in", burn_in, 0), check_count("thin", thin)
-    settings = {
-        "method": "mcmc",
-        "simulator": getattr(problem, "forward", None),
-        "proposal": proposal,
-    }
-    settings |= {
-        name: getattr(problem, name, None)
-        for name in ("prior", "data", "noise_std", "noise_covariance")
-    }
-    settings |= {"n_chains": n_chains, "burn_in": burn_in, "subchain_length": subchain_length}
-    with Tape(settings, random_state, checkpoint) as tape:
-        target, rng = Target(problem, tape, n_jobs), tape.rng
+    settings = settings_of([problem])
+    settings = {"method": "mcmc", "prior": problem.prior, "data": problem.data} | settings
+    settings |= {"proposal": proposal, "n_chains": n_chains, "burn_in": burn_in}
+    settings["subchain_length"] = subchain_length
+    with Tape(Runner(settings, random_state, n_jobs, checkpoint, False)) as tape:
+        target, rng = Target(problem, tape), tape.rng
         if n_chains * n_samples * len(problem.prior) > _MAX_STORED:
             raise ValueError(f"The draws would be more than {_MAX_STORED:,} numbers; use thin.")
         first = target
@@ -190,7 +184,7 @@ def mcmc(
             )
             if len(cheap.prior) != len(problem.prior):
                 raise ValueError("coarse must have the same parameters as problem.")
-            first = Target(cheap, tape, prior=problem.prior)
+            first = Target(cheap, tape, problem.prior, shared=False)
         mover, states = (
             make_proposal(proposal, problem.prior),
             _starting_states(problem, start, n_chains),

@@ -13,10 +13,11 @@ from emulate.core import Array, FilePath, Seed, check_count, check_number, progr
 from emulate.exceptions import NotConvergedWarning
 from emulate.inputs import Inputs
 from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
-from emulate.inverse._evaluation import Tape, Target
+from emulate.inverse._evaluation import Tape, Target, settings_of
 from emulate.inverse._kernels import Coupled, Kernel, start_metropolis
 from emulate.inverse._problem import InverseProblem
 from emulate.inverse._proposals import Proposal, make_proposal
+from emulate.running import Runner
 from emulate.sampling import Checkpoint, Estimate, Goal, checked_outputs
 
 _FIRST_STEPS, _FINE_STEPS = 200, 24  # pilots: long where steps are cheap and correlated
@@ -161,10 +162,8 @@ def _unit_costs(problems: Sequence[InverseProblem], cost: Any) -> list[float]:
     return [check_number("cost", value) for value in costs]
 
 
-def _targets(problems: Sequence[InverseProblem], tape: Tape, n_jobs: int | None) -> list[Target]:
+def _targets(problems: Sequence[InverseProblem], tape: Tape) -> list[Target]:
     """Put every level in the normal variables of the finest prior's first parameters."""
-    if not len(problems) or not all(isinstance(problem, InverseProblem) for problem in problems):
-        raise TypeError("problems must be a list of InverseProblem, from coarse to fine.")
     finest, sizes = problems[-1].prior, [len(problem.prior) for problem in problems]
     if sizes != sorted(sizes) or (finest.copula is not None and sizes[0] < sizes[-1]):
         raise ValueError(
@@ -172,7 +171,7 @@ def _targets(problems: Sequence[InverseProblem], tape: Tape, n_jobs: int | None)
             f"rest; the levels have {sizes}."
         )
     priors = (finest if size == len(finest) else Inputs(finest.marginals[:size]) for size in sizes)
-    return [Target(p, tape, n_jobs, prior) for p, prior in zip(problems, priors, strict=True)]
+    return [Target(p, tape, prior) for p, prior in zip(problems, priors, strict=True)]
 
 
 def _allocate(terms: list[_Term], goal: Goal, spent: Callable[[], float], advance: Any) -> bool:
@@ -235,14 +234,10 @@ def multilevel_mcmc(
     """
     goal, subsampling = Goal.of(None, rmse, max_cost), check_number("subsampling", subsampling)
     n_chains, burn_in = check_count("n_chains", n_chains, 2), check_count("burn_in", burn_in, 0)
-    settings = {
-        "method": "multilevel_mcmc",
-        "simulator": problems,
-        "quantity": quantity,
-        "proposal": proposal,
-    }
-    with Tape(settings, random_state, checkpoint) as tape, progress_bar("steps", progress) as bar:
-        targets, rng = _targets(problems, tape, n_jobs), tape.rng
+    settings = {"method": "multilevel_mcmc", "proposal": proposal} | settings_of(problems)
+    runner = Runner(settings, random_state, n_jobs, checkpoint, False)
+    with Tape(runner) as tape, progress_bar("steps", progress) as bar:
+        targets, rng = _targets(problems, tape), tape.rng
         quantities = [quantity] * len(targets) if callable(quantity) else list(quantity)
         if len(quantities) != len(targets):
             raise ValueError(

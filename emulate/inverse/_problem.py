@@ -12,6 +12,7 @@ from emulate.adapters import as_function, output_names_of
 from emulate.core import Array, Data, all_outputs, as_numbers, check_finite
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import Laplace, laplace
+from emulate.running import POINTWISE_ADVICE, Program, Vectorised, with_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,10 +21,11 @@ class InverseProblem:
 
     Parameters
     ----------
-    forward : callable, or a fitted deterministic surrogate
+    forward : callable, Program, or a fitted deterministic surrogate
         Takes points (n, n_parameters) and returns (n, n_data). Its inputs meet the prior's by name.
     prior : Inputs, or anything that makes one
     data : array of shape (n_data,)
+        A dict or a Series meets the outputs of a surrogate or a program by name.
     noise_std : float or array of shape (n_data,)
     noise_covariance : array of shape (n_data, n_data)
         In place of ``noise_std``, for correlated noise.
@@ -45,7 +47,9 @@ class InverseProblem:
 
     def __post_init__(self) -> None:
         prior, names = Inputs(self.prior), output_names_of(self.forward)
-        forward = as_function(self.forward, prior, "forward")
+        if isinstance(self.forward, Program) and hasattr(self.data, "keys"):
+            names = [str(name) for name in self.data.keys()]  # noqa: SIM118  (it may be a Series)
+        forward = as_function(with_names(self.forward, names), prior, "forward")
         data = np.ravel(all_outputs("data", self.data, names))
         if names is not None and self.noise_std is not None and hasattr(self.noise_std, "keys"):
             vars(self)["noise_std"] = np.ravel(all_outputs("noise_std", self.noise_std, names))
@@ -73,6 +77,10 @@ class InverseProblem:
         return linalg.inv(linalg.cholesky(matrix))
 
     @cached_property
+    def _model(self) -> Vectorised:
+        return Vectorised(self.forward)
+
+    @cached_property
     def _constant(self) -> float:
         scales = self._whitening if self._whitening.ndim == 1 else np.diag(self._whitening)
         return float(np.log(scales).sum() - len(self.data) * np.log(2 * np.pi) / 2)
@@ -82,10 +90,12 @@ class InverseProblem:
 
     def _residuals(self, X: Array) -> Array:
         """Return the whitened misfits at checked points, shape (n, n_data)."""
-        values = as_numbers("forward(X)", self.forward(X))
+        values = as_numbers("forward(X)", self._model(X))
         if values.shape[:1] != (len(X),) or values.size != len(X) * len(self.data):
             shape = len(X), len(self.data)
-            raise ValueError(f"forward(X) must return shape {shape} here; got {values.shape}.")
+            raise ValueError(
+                f"forward(X) must return shape {shape} here; got {values.shape}. {POINTWISE_ADVICE}"
+            )
         check_finite("forward(X)", values, X)
         misfit = values.reshape(len(X), -1) - self.data
         return misfit * self._whitening if self._whitening.ndim == 1 else misfit @ self._whitening

@@ -10,8 +10,9 @@ from scipy.special import logsumexp
 
 from emulate.core import Array, FilePath, Seed, blocks, check_count, warn
 from emulate.exceptions import WeightsWarning
+from emulate.inverse._evaluation import settings_of
 from emulate.inverse._problem import InverseProblem
-from emulate.running import Runner, Task
+from emulate.running import Result, Runner, Task
 from emulate.sampling import (
     Checkpoint,
     Estimate,
@@ -65,6 +66,11 @@ def _weighted(
     )
 
 
+def _telling(batch: Result) -> Array:
+    logs, mean, variance = batch
+    return np.array([np.append(logs[0], mean), np.append(logs[1], np.sqrt(variance))])
+
+
 def _combined(parts: list[Any]) -> tuple[Array, Array, Array]:
     logs, means, variances = map(np.array, zip(*parts, strict=True))
     shares = np.exp(logs[:, 0] - logsumexp(logs[:, 0]))
@@ -108,12 +114,7 @@ def qmc_posterior_mean(
     elif n_points & (n_points - 1):
         raise ValueError(f"n_points must be a power of two for this rule; got {n_points}.")
     points, quantity = make_rule(rule, tent), quantity or np.positive
-    settings = {
-        "method": "qmc_posterior_mean",
-        "simulator": problem,
-        "quantity": quantity,
-        "rule": points,
-    }
+    settings = {"method": "qmc_posterior_mean", "rule": points} | settings_of([problem])
     with Runner(settings, random_state, n_jobs, checkpoint, progress) as runner:
         batches = [(k, rows) for rows in blocks(n_points, 1, _BATCH) for k in range(n_shifts)]
         tasks: list[Task] = [
@@ -125,7 +126,7 @@ def qmc_posterior_mean(
             for k, rows in batches
         ]
         shifts: list[Any] = [None] * n_shifts
-        for (k, _), part in zip(batches, runner.results(tasks), strict=True):
+        for (k, _), part in zip(batches, runner.results(tasks, _telling), strict=True):
             shifts[k] = part if shifts[k] is None else _combined([shifts[k], part])
     logs, mean, variance = _combined(shifts)
     left_out = [_combined(shifts[:k] + shifts[k + 1 :])[1:] for k in range(n_shifts)]

@@ -1,5 +1,7 @@
 """One call that measures an emulator."""
 
+import copy
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, cast
@@ -10,6 +12,7 @@ from emulate.adapters import HeldOut, against_simulator, as_surrogate
 from emulate.core import (
     Array,
     Data,
+    FilePath,
     Labels,
     Model,
     Runs,
@@ -31,7 +34,7 @@ from emulate.metrics._results import FitErrors, Validation
 from emulate.metrics._simulated import simulated_errors
 from emulate.metrics._training_runs import folds, own_runs, source_of
 from emulate.metrics._verdict import judge
-from emulate.running import trajectories_of
+from emulate.running import Checkpoint, Runner, answers_of, draws_of, trajectories_of
 
 _MAX_DRAWS = 20_000_000  # 160 MB
 _MAX_HELD_OUT_RUNS = 200_000  # values; each then still gets the least number of draws
@@ -54,6 +57,9 @@ def validate(
     n_samples: int = 2000,
     threshold: float | None = None,
     random_state: Seed = 0,
+    n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: bool | None = None,
 ) -> Any:
     """Tell whether an emulator is good enough to use.
 
@@ -64,7 +70,8 @@ def validate(
     ----------
     model : a fitted model; see `as_surrogate`
     reference : simulator, or the points of held-out runs
-        A simulator has ``sample(X, n_samples, random_state)`` or is a function ``f(X, seed)``.
+        A simulator has ``sample(X, n_samples, random_state)`` or is a function ``f(X, seed)``
+        or a `Program`.
         It is run ``n_points * n_samples`` times.
     y, groups : arrays, optional
         The outputs and the trajectory labels of held-out runs. Without ``groups`` each run
@@ -78,6 +85,13 @@ def validate(
         The raw marginal error, or a deterministic surrogate's relative error, that passes. It
         then alone decides.
     random_state : None, int, Generator or RandomState
+    n_jobs : int, optional
+        joblib workers for the simulator's runs. The result does not depend on their number.
+    checkpoint : path or Checkpoint, optional
+        A file that keeps the simulator's runs, also for judging another model of it.
+    progress : bool, optional
+        Whether to say how many runs are about to be made, and to show a bar. By default a
+        function's or a program's runs are announced on standard error, and a terminal gets the bar.
 
     Returns
     -------
@@ -111,19 +125,43 @@ def validate(
             f"got a {type(reference).__name__} and no y."
         )
     surrogate, inputs = against_simulator(model, reference)
-    if X is None:
-        # With the same seed, the first design from a generator would be the training design.
-        stream = rng if isinstance(surrogate, StochasticSurrogate) else draw_seed(rng)
-        X = inputs.sample(check_count("n_points", n_points), stream, design="lhs")
-    X = inputs.as_array(X)
-    points = arranged(X, surrogate.inputs_, inputs)
+    stochastic = isinstance(surrogate, StochasticSurrogate)
+    problem = {"method": "validate", "simulator": reference, "inputs": inputs}
+    problem["set of points"] = (
+        check_count("n_points", n_points) if X is None else inputs.as_array(X)
+    )
+    shown = bool(progress) or (progress is None and sys.stderr.isatty())
+    with Runner(problem, copy.deepcopy(random_state), n_jobs, checkpoint, shown) as runner:
+        rng = as_generator(runner.seed) if random_state is None else rng
+        if X is None:
+            # With the same seed, the first design from a generator would be the training design.
+            X = inputs.sample(n_points, rng if stochastic else draw_seed(rng), design="lhs")
+        X = inputs.as_array(X)
+        points, names = arranged(X, surrogate.inputs_, inputs), surrogate.target_names_
+        if progress or (progress is None and not hasattr(reference, "sample")):
+            _announce(len(X), n_samples if stochastic else 1, checkpoint is not None)
+        if stochastic:
+            truth = trajectories_of(reference, inputs.labelled(X), n_samples, rng, runner, names)
+        else:
+            truth = answers_of(reference, inputs.labelled(X), runner, names)
     if not isinstance(surrogate, StochasticSurrogate):
-        runs = HeldOut.of(surrogate, points, reference(inputs.labelled(X)))
+        runs = HeldOut.of(surrogate, points, truth)
         source = "training" if source_of(runs) == "training" else "simulator"
         return fit_errors(runs.y, runs.predictions(), runs.names, threshold, source)
-    truth = trajectories_of(reference, inputs.labelled(X), n_samples, rng, surrogate.target_names_)
     with recorded_warnings(silent=True):
         return _against_trajectories(surrogate, points, truth, threshold, rng)
+
+
+def _announce(n_points: int, n_seeds: int, resumable: bool) -> None:
+    sizes = f"{n_points:,} points (n_points)"
+    if n_seeds > 1:
+        sizes += f" times {n_seeds:,} seeds (n_samples)"
+    less = ", less those in the checkpoint" if resumable else ""
+    print(
+        f"validate: making {n_points * n_seeds:,} runs of the simulator{less}: {sizes}.",
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def _against_trajectories(
@@ -134,7 +172,7 @@ def _against_trajectories(
     rng: np.random.Generator,
 ) -> Validation:
     count = truth.shape[-1]
-    draws = trajectories_of(model, X, count, rng)
+    draws = draws_of(model, X, count, rng)
     if truth.shape[:-1] != draws.shape[:-1] and truth.size != draws.size:
         raise ValueError(
             f"The simulator gives trajectories of shape {truth.shape} but the model gives "
@@ -143,9 +181,7 @@ def _against_trajectories(
     truth, draws = (values.reshape(len(X), -1, count) for values in (truth, draws))
     scores = simulated_errors(truth, draws, rng)
     if count < _LEAST_TRAJECTORIES:
-        draws = trajectories_of(model, X, _LEAST_TRAJECTORIES, rng).reshape(
-            len(X), truth.shape[1], -1
-        )
+        draws = draws_of(model, X, _LEAST_TRAJECTORIES, rng).reshape(len(X), truth.shape[1], -1)
     evidence = Evidence.of_trajectories(X[:, by_name(model)], truth, draws, model.joint_draws)
     outputs = list(range(truth.shape[1]))
     return _result(model, evidence, outputs, scores, len(X), threshold, "simulator")

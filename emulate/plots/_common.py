@@ -21,7 +21,7 @@ from emulate.core import (
     as_generator,
 )
 from emulate.inputs import arranged
-from emulate.running import trajectories_of
+from emulate.running import Runner, trajectories_of
 
 RunsTuple: TypeAlias = tuple[Data, Data] | tuple[Data, Data, Labels | None]
 Reference: TypeAlias = RunsTuple | Sampler | Callable[[Array, int], Data] | None
@@ -137,4 +137,6 @@ def simulated(
     """Return one output of a simulator at the model's points, shape (n_points, n_samples)."""
     inputs = against_simulator(model, simulator)[1]
     points = arranged(model.inputs_.labelled(points), inputs, model.inputs_)
-    return pick(trajectories_of(simulator, points, n_samples, as_generator(seed)), output, 2)
+    with Runner({"simulator": simulator}, 0, None, None, False) as runner:
+        rng, names = as_generator(seed), model.target_names_
+        return pick(trajectories_of(simulator, points, n_samples, rng, runner, names), output, 2)

@@ -1,6 +1,6 @@
 """Run a stochastic simulator on a design of its own for each seed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ from emulate.core import (
     Seed,
     all_outputs,
     as_generator,
-    as_numbers,
     check_count,
     check_finite,
     draw_seed,
     draw_seeds,
+    where_failures_gather,
 )
-from emulate.inputs import Inputs, InputsLike, taking, unit_design
-from emulate.running._checkpoint import Checkpoint
+from emulate.inputs import Inputs, InputsLike, filling_gaps, taking, unit_design
+from emulate.running._checkpoint import Checkpoint, Result
+from emulate.running._jobs import Task
+from emulate.running._program import Program
 from emulate.running._runner import Runner
+from emulate.running._vectorised import POINTWISE_ADVICE, Vectorised
 
 _MAX_DESIGN_VALUES = 500_000_000  # 4 GB
 
@@ -45,63 +48,85 @@ def check_design_size(inputs: Inputs, n_runs: int) -> None:
 
 
 def plan_design(
-    inputs: Inputs, n_trajectories: int, n_points: int, design: str, random_state: Seed
+    inputs: Inputs,
+    n_trajectories: int,
+    n_points: int,
+    design: str,
+    random_state: Seed,
+    earlier: Array | None = None,
+    used_seeds: Collection[int] = (),
 ) -> tuple[Array, list[int]]:
-    """Return the points, shape (n_trajectories, n_points, n_inputs), and a seed per trajectory."""
+    """Return the points, shape (n_trajectories, n_points, n_inputs), and a seed per trajectory.
+
+    The points fill the gaps between any ``earlier`` ones, and no seed is among the ``used_seeds``.
+    """
     n_trajectories = check_count("n_trajectories", n_trajectories)
     n_points = check_count("n_points", n_points)
     check_design_size(inputs, n_trajectories * n_points)
     rng = as_generator(random_state)
-    seeds = draw_seeds(rng, n_trajectories)
-    cube = np.concatenate([unit_design(design, n_points, len(inputs), rng) for _ in seeds])
-    return inputs.from_uniform(cube).reshape(n_trajectories, n_points, -1), seeds
-
-
-def trajectories_of(
-    source: Any, X: Array, n_samples: int, rng: np.random.Generator, names: list[str] | None = None
-) -> Array:
-    """Return trajectories of anything with ``sample``, or of a function ``f(X, seed)``.
-
-    If that returns tables, their columns are taken in the order of ``names``.
-    """
-    name = "The sample of trajectories"
-    if hasattr(source, "sample"):
-        draws = as_numbers(name, source.sample(X, n_samples, draw_seed(rng)))
-    else:
-        seeds = draw_seeds(rng, n_samples)
-        draws = np.stack(
-            [all_outputs(name, source(X, seed), names).copy() for seed in seeds], axis=-1
-        )
-    check_finite(name, draws, X if X.dtype != object else None, unit="points")
-    return draws
+    if earlier is not None:  # the same random_state may have made them
+        rng = np.random.default_rng([draw_seed(rng), len(earlier)])
+    spare = draw_seeds(rng, n_trajectories + len(used_seeds))
+    seeds = [seed for seed in spare if seed not in used_seeds][:n_trajectories]
+    cube = np.array([unit_design(design, n_points, len(inputs), rng) for _ in seeds])
+    if earlier is not None:
+        cube = filling_gaps(inputs, earlier, cube, rng)
+    return inputs.from_uniform(cube.reshape(-1, len(inputs))).reshape(cube.shape), seeds
 
 
 class _NotFinite(ValueError):
-    """A trajectory that ran but holds NaN or infinity; its outputs are the argument."""
+    """Runs that ended but hold NaN or infinity; their outputs are the argument."""
+
+
+def outputs_at(
+    simulator: Callable[..., Any], X: Array, seed: int | None, names: Sequence[str] | None = None
+) -> Array:
+    """Call a simulator. If it returns a table, the columns are taken in the order of ``names``."""
+    call = "simulator(X)" if seed is None else "simulator(X, seed)"
+    y = all_outputs(call, simulator(X) if seed is None else simulator(X, seed), names).copy()
+    if y.shape[:1] != (len(X),):
+        raise ValueError(
+            f"{call} must return shape ({len(X)},) or ({len(X)}, n_outputs) for {len(X)} points; "
+            f"got {y.shape}. {POINTWISE_ADVICE}"
+        )
+    return y
 
 
 def _run_trajectory(simulator: Callable[[Array, int], Any], X: Array, seed: int) -> tuple[Array]:
-    y = as_numbers("simulator(X, seed)", simulator(X.copy(), seed)).copy()
-    if y.ndim not in (1, 2) or len(y) != len(X):
-        raise ValueError(
-            f"simulator(X, seed) must return shape ({len(X)},) or ({len(X)}, n_outputs) for "
-            f"{len(X)} points; got {y.shape} for seed {seed}."
-        )
+    y = outputs_at(simulator, X, seed)
+    if y.ndim > 2:
+        raise ValueError(f"simulator(X, seed) must return one or two axes; got shape {y.shape}.")
     if not np.isfinite(y).all():
         raise _NotFinite(y)
     return (y,)
 
 
-def _gather(points: Array, seeds: list[int], results: list[Any]) -> tuple[Array, Array, Array]:
-    """Return the runs of the trajectories that gave outputs, finite or not."""
-    outputs = [r.args if isinstance(r, _NotFinite) else r for r in results]
-    ran = [place for place, output in enumerate(outputs) if isinstance(output, tuple)]
-    y = np.concatenate([outputs[place][0] for place in ran]) if ran else np.empty(0)
-    return (
-        points[ran].reshape(-1, points.shape[2]),
-        y,
-        np.repeat(np.take(seeds, ran), points.shape[1]),
-    )
+class _Runs:
+    """The runs of a design, as their outputs and errors come in."""
+
+    def __init__(self, points: Array, seeds: list[int]) -> None:
+        self.X, self.groups = points.reshape(-1, points.shape[2]), np.repeat(seeds, points.shape[1])
+        self.y = np.full(len(self.X), np.nan)
+        self.tried, self.errors = np.zeros(len(self.X), dtype=bool), dict[int, Exception]()
+        self._shaped = False
+
+    def add(self, rows: slice, result: Result | Exception) -> None:
+        self.tried[rows] = True
+        if isinstance(result, Exception) and not isinstance(result, _NotFinite):
+            self.errors[rows.start] = result
+            return
+        y = result.args[0] if isinstance(result, _NotFinite) else result[0]
+        if not self._shaped:
+            self.y, self._shaped = np.full((len(self.X), *y.shape[1:]), np.nan), True
+        if y.shape[1:] == self.y.shape[1:]:
+            self.y[rows] = y
+        else:
+            shapes = f"{self.y.shape[1:]} and {y.shape[1:]}"
+            self.errors[rows.start] = ValueError(f"The runs' outputs have the shapes {shapes}.")
+
+    @property
+    def good(self) -> Array:
+        return np.isfinite(self.y.reshape(len(self.X), -1)).all(axis=1)
 
 
 def run_design(
@@ -123,8 +148,9 @@ def run_design(
 
     Parameters
     ----------
-    simulator : callable
-        Takes points (n_points, n_inputs) and an int; returns (n_points[, n_outputs]).
+    simulator : callable, or a Program
+        Takes points (n_points, n_inputs) and an int; returns (n_points[, n_outputs]). `pointwise`
+        adapts a function of one point.
     inputs : Inputs, or anything that makes one, optional
         Defaults to ``simulator.inputs``.
     n_trajectories, n_points : int
@@ -134,7 +160,8 @@ def run_design(
     n_jobs : int, optional
         joblib workers. The result does not depend on their number.
     checkpoint : path or Checkpoint, optional
-        A file that keeps each finished trajectory. The same call then runs only the others.
+        A file that keeps each finished trajectory, or each run of a `Program`. The same call then
+        checks one or two of them, and runs only the others.
     progress : bool
 
     Returns
@@ -154,31 +181,35 @@ def run_design(
     inputs = inputs_of(simulator, inputs)
     problem = {"method": "run_design", "simulator": simulator, "inputs": inputs, "design": design}
     problem |= {"n_trajectories": n_trajectories, "n_points": n_points}
-    function = taking(simulator, inputs)
-    results: list[Any] = []
-    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+    function, singly = Vectorised(taking(simulator, inputs)), isinstance(simulator, Program)
+    unit = "runs" if singly else "trajectories"
+    with Runner(problem, random_state, n_jobs, checkpoint, progress, unit) as runner:
         points, seeds = plan_design(inputs, n_trajectories, n_points, design, runner.seed)
-        tasks = [
-            (str(s), _run_trajectory, (function, X, s)) for X, s in zip(points, seeds, strict=True)
-        ]
+        runs, size = _Runs(points, seeds), 1 if singly else n_points
+        # Across the seeds first, so that the first runs are of many.
+        starts = [k * n_points + j for j in range(0, n_points, size) for k in range(len(seeds))]
+        tasks: list[Task] = []
+        for start in starts:
+            seed = seeds[start // n_points]
+            key = f"{seed}/{start % n_points}" if singly else str(seed)
+            tasks.append((key, _run_trajectory, (function, runs.X[start : start + size], seed)))
         try:
-            for result in runner.attempts(tasks):
-                results.append(result)
-            X, y, groups = _gather(points, seeds, results)
-            errors = [
-                r for r in results if isinstance(r, Exception) and not isinstance(r, _NotFinite)
-            ]
-            if errors:
-                seed = seeds[next(i for i, result in enumerate(results) if result is errors[0])]
-                errors[0].add_note(
-                    f"{len(errors)} of {len(seeds)} trajectories failed, first seed {seed}."
+            for place, result in runner.attempts(tasks):
+                runs.add(slice(starts[place], starts[place] + size), result)
+            if runs.errors:
+                first = min(runs.errors)
+                rest = " The others were not started." if runner.gave_up else ""
+                runs.errors[first].add_note(
+                    f"{len(runs.errors)} of {len(tasks)} {unit} failed, first seed "
+                    f"{runs.groups[first]}.{rest}"
                 )
-                raise errors[0]
-            check_finite("The simulator's output", y, X)
+                raise runs.errors[first]
+            check_finite("The simulator's output", runs.y, runs.X)
         except BaseException as error:
-            X, y, groups = _gather(points, seeds, results)
-            good = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
-            vars(error)["finished"] = inputs.labelled(X[good]), y[good], groups[good]
+            good, tried = runs.good, runs.tried
+            vars(error)["finished"] = inputs.labelled(runs.X[good]), runs.y[good], runs.groups[good]
             error.add_note(f"The {good.sum()} good runs are in this error's attribute 'finished'.")
+            if where := where_failures_gather(inputs.to_frame(runs.X[tried]), ~good[tried]):
+                error.add_note(where)
             raise
-    return inputs.labelled(X), y, groups
+    return inputs.labelled(runs.X), runs.y, runs.groups

@@ -1,28 +1,41 @@
-"""Run batches through joblib, in a fixed order of results, skipping those in a checkpoint."""
+"""The one way in which simulators are called: through joblib, and past what a checkpoint holds."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self
+import copy
+import threading
+import uuid
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any, Literal, Self
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
-from emulate.core import FilePath, Seed, progress_bar
-from emulate.running._checkpoint import Checkpoint, open_store
+from emulate.core import FilePath, Seed, arrivals, as_generator, progress_bar
+from emulate.exceptions import ProgramError
+from emulate.running._checkpoint import FORMAT_VERSION, Checkpoint, Result, Store
+from emulate.running._jobs import Arrival, Failure, Home, Job, Task
+from emulate.running._processes import Processes
+from emulate.running._program import Program, programs_in
+from emulate.running._staleness import Telling, Versions, difference, first_array, stale, to_check
 
-Task = tuple[str, Callable[..., tuple[Any, ...]], tuple[Any, ...]]  # key, function, arguments
-
-
-def _attempt(
-    place: int, function: Callable[..., Any], arguments: tuple[Any, ...]
-) -> tuple[int, Any]:
-    """Hand an error back as a result, so that joblib does not abandon the other batches."""
-    try:
-        return place, function(*arguments)
-    except Exception as error:
-        return place, error
+FIRST_RUNS = 8  # of a program. If half of all runs fail, so many do at first once in 256 times.
+Outcomes = Generator[tuple[str, Result | Exception], None, None]
 
 
 class Runner:
-    """The workers, the checkpoint, the progress bar and the root seed of one computation."""
+    """The workers, the checkpoint, the progress bar and the root seed of one computation.
+
+    ``problem`` holds the settings that a checkpoint must share. Its "simulator" is not among them:
+    that is known by its results, and a program also by its files.
+
+    Attributes
+    ----------
+    seed : int
+    version : int
+        The format in which the checkpoint was started, for methods that have changed since.
+    gave_up : bool
+        Whether a program's first runs all failed, so that the others were not made.
+    """
 
     def __init__(
         self,
@@ -31,52 +44,175 @@ class Runner:
         n_jobs: int | None,
         checkpoint: FilePath | Checkpoint | None,
         progress: bool,
+        unit: str = "batches",
     ) -> None:
-        self._store, self.seed = open_store(checkpoint, problem, random_state)
-        self._n_jobs = n_jobs
-        self.bar = progress_bar("batches", progress)
+        self.seed, self.version = int(as_generator(random_state).integers(2**63)), FORMAT_VERSION
+        self._programs = programs_in(problem.get("simulator"))
+        self._n_jobs, self._token, self._prefix = n_jobs, uuid.uuid4().hex, ""
+        self._processes, self._keeping = Processes(), threading.Lock()
+        self._checked: set[Hashable] = set()
+        self.store: Store | None = None
+        self.verifies = self.gave_up = self._has_run = False
+        if checkpoint is not None:
+            given = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
+            settings = {key: value for key, value in problem.items() if key != "simulator"}
+            # Without a random_state, a resumed run goes on with the seed of the first.
+            settings["random_state"] = None if random_state is None else self.seed
+            store = self.store = Store(given, settings, self.seed)
+            try:
+                self._versions = Versions(store, self._programs, given.accept_changes)
+            except BaseException:
+                store.close()
+                raise
+            self.seed, self.version = store.seed, store.version
+            self.verifies, self._has_run = given.verify, not store.is_empty()
+        self.bar = progress_bar(unit, progress)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._processes.stop()
         self.bar.close()
-        if self._store is not None:
-            self._store.close()
+        if self.store is not None:
+            self.store.close()
 
-    def attempts(self, tasks: Sequence[Task]) -> Iterator[Any]:
-        """Yield each task's arrays, or its error, in order. Arrays are stored as they arrive."""
-        store = self._store
-        missing = [
-            place for place, task in enumerate(tasks) if store is None or task[0] not in store
-        ]
-        self.bar.total = (self.bar.total or 0) + len(missing)
-        arrivals: Iterator[tuple[int, Any]] = (_attempt(p, *tasks[p][1:]) for p in missing)
-        if missing and effective_n_jobs(self._n_jobs) > 1:
-            workers = Parallel(self._n_jobs, return_as="generator_unordered", batch_size=1)
-            arrivals = workers(delayed(_attempt)(p, *tasks[p][1:]) for p in missing)
-        to_run, early = set(missing), {}
-        for place, task in enumerate(tasks):
-            if store is not None and place not in to_run:
-                yield store.get(task[0])
-                continue
-            while place not in early:
-                arrived, result = next(arrivals)
-                early[arrived] = result
-                if store is not None and not isinstance(result, Exception):
-                    store.put(tasks[arrived][0], result)
-                self.bar.update()
-            yield early.pop(place)
-        next(arrivals, None)
+    def part(self, name: str, seed: int) -> Self:
+        """Return a runner for one of several computations that share this one's checkpoint."""
+        part = copy.copy(self)
+        part._prefix, part.seed, part._checked = f"{name}:", seed, set()
+        return part
 
-    def results(self, tasks: Sequence[Task]) -> Iterator[Any]:
-        """Yield each task's arrays. With a checkpoint, an error waits until the rest are stored."""
-        attempts = self.attempts(tasks)
-        for result in attempts:
+    @property
+    def n_workers(self) -> int:
+        return int(effective_n_jobs(self._n_jobs))
+
+    def stored(self, key: str) -> Result:
+        """Return a finished task's arrays, or none."""
+        return () if self.store is None else self.store.get(self._prefix + key)
+
+    def keep(self, key: str, result: Result, telling: Telling | None = None) -> None:
+        """Store a result. With ``telling``, refuse another that has meanwhile come to its place."""
+        if self.store is None:
+            return
+        with self._keeping:
+            self._versions.confirm()
+            if telling and self.verifies and (other := self.stored(key)):
+                self.compare(telling(other), telling(result))
+            self.store.put(self._prefix + key, result)
+
+    def compare(self, stored: Any, fresh: Any) -> None:
+        """Refuse the checkpoint if a result in it is not what the simulator has just given."""
+        if self.store is not None and (how := difference(stored, fresh)):
+            raise stale(self.store, how)
+
+    def run(
+        self, tasks: Iterable[Task], keep: Callable[[str, Result], None] | None = None
+    ) -> Outcomes:
+        """Yield each task's key with its arrays or its error, as they are finished."""
+        keep = keep or (lambda key, result: None)
+        home, parallel = Home(keep, self._processes), self.n_workers > 1
+        token = self._token if parallel and not self._programs else None
+        jobs = (Job(task, self._programs, token, home) for task in tasks)
+        # A thread that waits for a program costs nothing, and needs no time to start.
+        prefer: Literal["threads"] | None = "threads" if self._programs else None
+        finished = arrivals(jobs, self._n_jobs, prefer) if parallel else (job() for job in jobs)
+        with closing(finished):
+            for arrival in finished:
+                yield arrival.key, self._received(arrival, keep)
+
+    def _received(
+        self, arrival: Arrival, keep: Callable[[str, Result], None]
+    ) -> Result | Exception:
+        if isinstance(arrival.result, Failure):
+            return arrival.result.error
+        if not arrival.kept:
+            for program, names in zip(self._programs, arrival.names, strict=True):
+                try:
+                    if isinstance(program, Program) and names:
+                        program._agree(names)
+                except ProgramError as error:
+                    return error
+            keep(arrival.key, arrival.result)
+        return arrival.result
+
+    def check(self, tasks: Iterable[Task], telling: Telling) -> bool:
+        """Run one or two of the stored tasks again, and compare; return whether there were any."""
+        if not self.verifies:
+            return False
+        stored = ((task, arrays) for task in tasks if (arrays := self.stored(task[0])))
+        chosen = to_check(stored, telling)
+        for key, result in list(self.run(chosen)):
             if isinstance(result, Exception):
-                if self._store is not None:
-                    for _ in attempts:
-                        pass
-                    result.add_note("The finished batches are in the checkpoint.")
+                result.add_note(
+                    "This was finished work, done again to check the checkpoint; nothing is lost. "
+                    "Checkpoint(path, verify=False), or --no-verify, skips the check."
+                )
                 raise result
-            yield result
+            self.compare(telling(self.stored(key)), telling(result))
+        if chosen:
+            self._versions.confirm()
+        return bool(chosen)
+
+    def make(self, tasks: Iterable[Task], count: int, telling: Telling | None = None) -> Outcomes:
+        """Run and store ``count`` tasks. Stop if they are a program's first, and all fail."""
+        self.bar.total = (self.bar.total or 0) + count
+        self.bar.refresh()
+        first: set[str] = set()  # those started first, since failures tend to arrive early
+
+        def noted() -> Iterator[Task]:
+            for task in tasks:
+                if len(first) < FIRST_RUNS:
+                    first.add(task[0])
+                yield task
+
+        failures = 0
+        with closing(self.run(noted(), partial(self.keep, telling=telling))) as outcomes:
+            for key, result in outcomes:
+                self.bar.update()
+                yield key, result
+                self._has_run = self._has_run or not isinstance(result, Exception)
+                failures += key in first
+                if self._programs and not self._has_run and failures == FIRST_RUNS < count:
+                    self.gave_up = True
+                    self._processes.stop()
+                    return
+
+    def attempts(
+        self, tasks: Sequence[Task], telling: Telling = first_array, kind: Hashable = None
+    ) -> Generator[tuple[int, Result | Exception], None, None]:
+        """Yield each task's place with its arrays or its error: the stored ones first.
+
+        Stored tasks are checked the first time that some of their ``kind`` are found.
+        """
+        if kind not in self._checked and self.check(tasks, telling):
+            self._checked.add(kind)
+        missing = {}
+        for place, task in enumerate(tasks):
+            if result := self.stored(task[0]):
+                yield place, result
+            else:
+                missing[task[0]] = place
+        if missing:
+            left = (tasks[place] for place in missing.values())
+            with closing(self.make(left, len(missing), telling)) as outcomes:
+                for key, outcome in outcomes:
+                    yield missing[key], outcome
+
+    def results(
+        self, tasks: Sequence[Task], telling: Telling = first_array, kind: Hashable = None
+    ) -> Iterator[Any]:
+        """Yield each task's arrays, in order. With a checkpoint, an error waits for the rest."""
+        early, done = {}, 0
+        with closing(self.attempts(tasks, telling, kind)) as attempts:
+            for place, result in attempts:
+                if isinstance(result, Exception):
+                    if self.store is not None:
+                        for _ in attempts:
+                            pass
+                        result.add_note("The finished batches are in the checkpoint.")
+                    raise result
+                early[place] = result
+                while done in early:
+                    yield early.pop(done)
+                    done += 1

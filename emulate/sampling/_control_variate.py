@@ -13,7 +13,7 @@ from emulate.inputs import Inputs, InputsLike, places_by_name
 from emulate.running import Checkpoint, Runner
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._single_level import Goal, quasi_monte_carlo, refine_random
-from emulate.sampling._sources import FunctionSource
+from emulate.sampling._sources import source_of
 from emulate.sampling._terms import Term
 
 _SURROGATE_SAMPLES = 2**20  # a second or so, for an error far below that of any affordable runs
@@ -49,7 +49,6 @@ def control_variate(
         "method": "control_variate",
         "simulator": f,
         "inputs": inputs,
-        "surrogate": cheap,
     }
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
         if (
@@ -61,7 +60,7 @@ def control_variate(
         else:
             alone = quasi_monte_carlo(cheap, inputs, _SURROGATE_SAMPLES, random_state=runner.seed)
             known = alone.mean, alone.standard_error, alone.variance, alone.variance_error
-        source = FunctionSource(f, inputs, cheap, model.target_names_)
+        source = source_of(f, inputs, model.target_names_, False, cheap)
         term = Term(source, 0, width=len(inputs), batch_size=batch_size)
         converged = refine_random(term, goal, runner)
     gap = Estimate._of("control variate", [term], converged)

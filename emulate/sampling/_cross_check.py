@@ -9,23 +9,26 @@ from scipy.special import stdtrit
 from emulate.adapters import against_simulator
 from emulate.core import (
     Array,
+    FilePath,
     Model,
     Seed,
     StochasticSurrogate,
     Surrogate,
     as_generator,
     check_number,
+    draw_seeds,
 )
-from emulate.running import Runner
+from emulate.running import Checkpoint, Runner, Task
 from emulate.sampling._estimate import Estimate
-from emulate.sampling._multilevel import multilevel_monte_carlo, multilevel_quasi_monte_carlo
+from emulate.sampling._multilevel import estimate_levels
 from emulate.sampling._single_level import PILOT, Goal, estimate_source, make_rule
-from emulate.sampling._sources import FunctionSource, SeededSource, Source
+from emulate.sampling._sources import Source, source_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FALSE_ALARM_RATE = 1e-3  # over all comparisons: a failure must mean something
+_PILOT_BATCH = 25  # runs; a checkpoint's keys depend on it
 _CONFIDENCE = 0.99  # of the bound on the error; high, since skewed outputs flatter an error bar
 _MOST_E_FOLDS = 2.0  # by which a variance may exceed its estimate for the sake of an unseen tail
 _LEAST_DOF = 8.0  # of a variance's error; with fewer, no excess of variance would ever show
@@ -99,6 +102,17 @@ def _own_moments(model: Surrogate, name: str, rng: np.random.Generator) -> Estim
     return Estimate(name, model.mean_, errors[0], model.variance_, errors[1], 0, cost, True, np.inf)
 
 
+def _pilot_batch(source: Source, seed: list[int]) -> tuple[Array]:
+    return (source(_PILOT_BATCH, np.random.default_rng(seed))[0],)
+
+
+def _pilot(source: Source, runner: Runner) -> Array:
+    """Return some runs, which show the outputs' shape and size."""
+    count = 2 * PILOT // _PILOT_BATCH
+    tasks: list[Task] = [(str(k), _pilot_batch, (source, [runner.seed, k])) for k in range(count)]
+    return np.concatenate([batch[0] for batch in runner.results(tasks)])
+
+
 def cross_check(
     surrogate: Model,
     simulator: Any,
@@ -107,6 +121,7 @@ def cross_check(
     tolerance: float = 0.01,
     random_state: Seed = 0,
     n_jobs: int | None = None,
+    checkpoint: FilePath | Checkpoint | None = None,
     progress: bool = False,
 ) -> CrossCheck:
     """Compare a surrogate's mean and variance with MC, QMC and, given levels, MLMC and MLQMC.
@@ -127,6 +142,8 @@ def cross_check(
     tolerance : float
         The error that the surrogate may have in the mean and in the standard deviation, in
         standard deviations.
+    random_state, n_jobs, checkpoint, progress
+        As for `monte_carlo`. A checkpoint also serves for another surrogate of the simulator.
 
     Examples
     --------
@@ -138,37 +155,36 @@ def cross_check(
     """
     precision = check_number("precision", precision)
     tolerance = check_number("tolerance", tolerance, ends="[)")
-    rng, (model, inputs) = as_generator(random_state), against_simulator(surrogate, simulator)
-    own = _own_moments(model, type(surrogate).__name__, rng)
-    source: Source = FunctionSource(simulator, inputs, names=model.target_names_)
-    if isinstance(model, StochasticSurrogate):
-        source = SeededSource(simulator, inputs, model.target_names_)
-    pilot = source(2 * PILOT, rng)[0]
-    if pilot[0].size != np.size(own.mean):
-        raise ValueError(
-            f"The simulator gives shape {pilot[0].shape}, the surrogate {np.shape(own.mean)}."
-        )
-    # Outputs that hardly vary, such as boundary values, are only asked to agree to rounding.
-    rounding = 1e-9 * np.abs(pilot).max(axis=0) + 1e-12 * np.abs(pilot).max() * (
-        np.ptp(pilot, axis=0) == 0
+    model, inputs = against_simulator(surrogate, simulator)
+    source = source_of(
+        simulator, inputs, model.target_names_, isinstance(model, StochasticSurrogate)
     )
-    goal = Goal.of(
-        None,
-        np.where(np.ptp(pilot, axis=0) > rounding, precision * pilot.std(axis=0), np.inf),
-        None,
-    )
-
-    found = []
-    for rule, n_shifts in ((None, 1), (make_rule("lattice", False), 16)):
-        with Runner({}, rng, n_jobs, None, progress) as runner:
-            found.append(estimate_source(source, goal, runner, rule, n_shifts, width=len(inputs)))
-    same_level = list(found)
-    if hasattr(simulator, "levels"):
-        for method in (multilevel_monte_carlo, multilevel_quasi_monte_carlo):
-            result = method(
-                simulator, goal.rmse, random_state=rng, n_jobs=n_jobs, progress=progress
+    problem = {"method": "cross_check", "simulator": simulator, "inputs": inputs}
+    with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
+        rng = as_generator(runner.seed)
+        runners = [runner.part(str(k), seed) for k, seed in enumerate(draw_seeds(rng, 5))]
+        own = _own_moments(model, type(surrogate).__name__, rng)
+        pilot = _pilot(source, runners[0])
+        if pilot[0].size != np.size(own.mean):
+            raise ValueError(
+                f"The simulator gives shape {pilot[0].shape}, the surrogate {np.shape(own.mean)}."
             )
-            found.append(replace(result, cost=result.cost / _run_cost(simulator)))
+        # Outputs that hardly vary, such as boundary values, are only asked to agree to rounding.
+        spans, sizes = np.ptp(pilot, axis=0), np.abs(pilot).max(axis=0)
+        rounding = 1e-9 * sizes + 1e-12 * sizes.max() * (spans == 0)
+        goal = Goal.of(
+            None, np.where(spans > rounding, precision * pilot.std(axis=0), np.inf), None
+        )
+        rules = (None, 1), (make_rule("lattice", False), 16)
+        same_level = [
+            estimate_source(source, goal, part, *rule, width=len(inputs))
+            for part, rule in zip(runners[1:3], rules, strict=True)
+        ]
+        found = list(same_level)
+        if hasattr(simulator, "levels"):
+            for part, rule in zip(runners[3:], rules, strict=True):
+                result = estimate_levels(simulator, goal, part, *rule)
+                found.append(replace(result, cost=result.cost / _run_cost(simulator)))
 
     shape, risk = pilot[0].shape, _FALSE_ALARM_RATE / (4 * len(found) * pilot[0].size)
     (mine, my_errors), plain = _figures(own, shape), _figures(same_level[0], shape)
@@ -226,4 +242,7 @@ def _figures(estimate: Estimate, shape: tuple[int, ...]) -> Array:
 def _run_cost(simulator: Any) -> float:
     """Return the cost of a plain run, the unit in which the table gives all costs."""
     levelled = simulator.as_levels() if hasattr(simulator, "as_levels") else simulator
-    return float(levelled.cost(levelled.level)) if hasattr(levelled, "level") else 1.0
+    level = getattr(levelled, "level", None)
+    if level is None:
+        return 1.0
+    return float(levelled.cost(level)) if hasattr(levelled, "cost") else 2.0**level

@@ -29,6 +29,7 @@ _FIRST_LEVELS = 3  # two corrections are the fewest that show a rate
 _LEVELS_TO_SHRINK = 6  # a 32-fold refinement without gain is no convergence
 _LATER_PILOT = 32  # fine levels are dear, and often need no more than this
 _QUASI_PILOT = 4  # points for each randomisation, for the same reason
+_MAX_LEVEL = 16
 _GROWTH = 4.0  # the most that samples grow before the bias is looked at again
 
 
@@ -195,6 +196,14 @@ def _check_levels(levels: Any) -> Any:
     return levels.as_levels() if hasattr(levels, "as_levels") else levels
 
 
+def estimate_levels(
+    levels: Any, goal: Goal, runner: Runner, rule: Rule | None, n_shifts: int
+) -> Estimate:
+    """Run a multilevel estimator with its default settings, on a runner that is already open."""
+    hierarchy = _Hierarchy(_check_levels(levels), None, goal, runner, rule, n_shifts, None)
+    return hierarchy.run(None, _MAX_LEVEL)
+
+
 def multilevel_monte_carlo(
     levels: Any,
     rmse: ArrayLike = 1e-3,
@@ -202,7 +211,7 @@ def multilevel_monte_carlo(
     random_state: Seed = None,
     *,
     n_samples: Sequence[int] | None = None,
-    max_level: int = 16,
+    max_level: int = _MAX_LEVEL,
     max_cost: float | None = None,
     batch_size: int | None = None,
     n_jobs: int | None = None,
@@ -216,7 +225,7 @@ def multilevel_monte_carlo(
 
     Parameters
     ----------
-    levels : callable, or a bundled simulator
+    levels : callable, a bundled simulator, or a Program with ``{level}`` in its command
         ``levels(level, n, rng)`` returns n fine and n coarse outputs from the same random inputs.
         The coarse ones are ignored on level 0.
     rmse : float, or array of the output's shape
@@ -252,7 +261,7 @@ def multilevel_quasi_monte_carlo(
     n_shifts: int = 16,
     tent: bool = False,
     n_samples: Sequence[int] | None = None,
-    max_level: int = 16,
+    max_level: int = _MAX_LEVEL,
     max_cost: float | None = None,
     batch_size: int | None = None,
     n_jobs: int | None = None,

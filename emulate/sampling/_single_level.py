@@ -13,7 +13,7 @@ from emulate.inputs import InputsLike
 from emulate.running import Checkpoint, Runner, inputs_of
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._lattice import Lattice
-from emulate.sampling._sources import FunctionSource, Source
+from emulate.sampling._sources import Source, source_of
 from emulate.sampling._streams import Rule
 from emulate.sampling._terms import Term
 
@@ -141,8 +141,9 @@ def monte_carlo(
 
     Parameters
     ----------
-    f : callable
-        Takes points (n, n_inputs) and returns (n,) or (n, ...).
+    f : callable, or a Program
+        Takes points (n, n_inputs) and returns (n,) or (n, ...). One that needs a seed, as
+        ``f(X, seed)``, gets a new one for each run.
     inputs : Inputs, or anything that makes one, optional
         Defaults to ``f.inputs``.
     n_samples : int, optional
@@ -169,7 +170,7 @@ def monte_carlo(
     inputs, goal = inputs_of(f, inputs), Goal.of(n_samples, rmse, max_cost)
     problem = {"method": "monte_carlo", "simulator": f, "inputs": inputs}
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
-        source = FunctionSource(f, inputs)
+        source = source_of(f, inputs)
         return estimate_source(source, goal, runner, width=len(inputs), batch_size=batch_size)
 
 
@@ -223,6 +224,4 @@ def quasi_monte_carlo(
     problem = {"method": "quasi_monte_carlo", "simulator": f, "inputs": inputs, "rule": points}
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
         batching = {"width": len(inputs), "batch_size": batch_size}
-        return estimate_source(
-            FunctionSource(f, inputs), goal, runner, points, n_shifts, **batching
-        )
+        return estimate_source(source_of(f, inputs), goal, runner, points, n_shifts, **batching)

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulate.core import Array, all_outputs, as_numbers, check_finite
 from emulate.inputs import Inputs, taking
+from emulate.running import POINTWISE_ADVICE, Vectorised, takes_seed, with_names
 
 Source = Callable[[int, np.random.Generator], tuple[Array, Array | None]]
 
@@ -16,11 +17,11 @@ def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) 
     """Return a batch's outputs as floats, refusing a wrong shape, NaN and infinity."""
     if np.iscomplexobj(values):
         raise TypeError(f"{what} is complex; return its real and imaginary parts as two outputs.")
-    values = as_numbers(what, values)
+    values = np.array(as_numbers(what, values))  # a simulator may use its array again
     if values.shape[:1] != (count,):
         raise ValueError(
             f"{what} must have a row for each of the {count} samples of a batch; got shape "
-            f"{values.shape}. The function is to be vectorised."
+            f"{values.shape}. {POINTWISE_ADVICE}"
         )
     check_finite(what, values, X, unit="runs of a batch")
     if values.size and max(values.max(), -values.min()) > 1e70:
@@ -44,9 +45,7 @@ class FunctionSource:
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
         X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
         coarse = None if self.partner is None else self.partner(X)
-        fine = checked_outputs(
-            _ordered(taking(self.function, self.inputs)(X), self.names), count, "f(X)", X
-        )
+        fine = checked_outputs(_ordered(self.function(X), self.names), count, "f(X)", X)
         if coarse is not None and np.size(coarse) != fine.size:
             raise ValueError(f"f gives shape {fine.shape}, but the surrogate {np.shape(coarse)}.")
         return fine, None if coarse is None else np.reshape(coarse, fine.shape)
@@ -63,12 +62,27 @@ class SeededSource:
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, None]:
         X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
         seeds = rng.integers(2**31 - 1, size=count).tolist()
-        simulator = taking(self.simulator, self.inputs)
-        values = [
-            np.asarray(_ordered(simulator(x[None], seed), self.names))[0]
-            for x, seed in zip(X, seeds, strict=True)
-        ]
+        values = []
+        for x, seed in zip(X, seeds, strict=True):
+            y = np.array(_ordered(self.simulator(x[None], seed), self.names))
+            if y.shape[:1] != (1,):
+                checked_outputs(y, 1, "simulator(X, seed)")
+            values.append(y[0])
         return checked_outputs(values, count, "simulator(X, seed)", X), None
+
+
+def source_of(
+    simulator: Callable[..., Any],
+    inputs: Inputs,
+    names: list[str] | None = None,
+    seeded: bool | None = None,
+    partner: Callable[[Array], Any] | None = None,
+) -> Source:
+    """Return a simulator at random inputs. Unless told, it is ``seeded`` if it needs a seed."""
+    function = Vectorised(taking(with_names(simulator, names), inputs))
+    if seeded or (seeded is None and takes_seed(simulator)):
+        return SeededSource(function, inputs, names)
+    return FunctionSource(function, inputs, partner, names)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulate.core import Array, blocks, check_count
-from emulate.running import Runner, Task
+from emulate.running import Result, Runner, Task
 from emulate.sampling._moments import Moments
 from emulate.sampling._sources import Source
 from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule
@@ -39,6 +39,12 @@ def _run_batch(
     seconds = time.perf_counter() - clock
     moments = Moments.of(*outputs)
     return moments.means, moments.sums, np.array(seconds)
+
+
+def _telling(batch: Result) -> Array:
+    """Return a batch's means and deviation, in which any change of the simulator shows."""
+    means, sums, _ = batch
+    return np.array([*means, np.sqrt(sums[2, 0] / sums[0, 0])])
 
 
 class Term:
@@ -116,7 +122,9 @@ class Term:
                 for a, b in pairwise(edges)
                 for k in streams
             ]
-            results = list(runner.results(tasks))
+            # A check of batches that are constant says little, so later ones are checked too.
+            kind = self._number, self.count if self.length and self.unvaried.all() else 0
+            results = list(runner.results(tasks, _telling, kind))
             self._seconds += sum(float(seconds) for *_, seconds in results)
             batches = [Moments(0, means, sums) for means, sums, _ in results]
             parts += [

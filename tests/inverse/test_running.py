@@ -35,12 +35,12 @@ def test_a_failed_run_resumes_without_repeating(job, tmp_path):
     with pytest.raises(RuntimeError, match="diverged"):
         JOBS[job](Logged(tmp_path / "log", stop_at=25), checkpoint=path)
     np.testing.assert_array_equal(JOBS[job](Logged(tmp_path / "log"), checkpoint=path), expected)
-    assert Logged(tmp_path / "log").calls == plain.calls + 1
+    assert 1 < Logged(tmp_path / "log").calls - plain.calls <= 3  # the failed one, and the checks
 
 
 def test_a_released_checkpoint_still_resumes(tmp_path):
     (tmp_path / "c").write_bytes((Path(__file__).parent / "saved" / "v1_mcmc.sqlite").read_bytes())
-    found = JOBS["mcmc"](Logged(tmp_path / "log", stop_at=1), checkpoint=tmp_path / "c")
+    found = JOBS["mcmc"](Logged(tmp_path / "log", stop_at=2), checkpoint=tmp_path / "c")
     np.testing.assert_allclose(found, JOBS["mcmc"](Logged(tmp_path / "plain")), rtol=1e-9)
 
 
@@ -48,7 +48,7 @@ def test_chains_can_be_made_longer_but_not_other(tmp_path):
     forward, settings = Logged(tmp_path / "log"), {"burn_in": 10, "checkpoint": tmp_path / "c"}
     short, long = (mcmc(problem(forward), count, RandomWalk(1.0), **settings) for count in (10, 30))
     np.testing.assert_array_equal(long.draws[:, :10], short.draws)
-    assert forward.calls == 1 + 10 + 30
+    assert forward.calls == 1 + 10 + 30 + 1  # the last is the check
     with pytest.raises(ValueError, match="its data differs"):
         mcmc(problem(forward, 3.0), 30, RandomWalk(1.0), **settings)
     with pytest.raises(ValueError, match="ask for other points"):

@@ -28,9 +28,9 @@ def call_breaks(old, new):
 
 
 def flag_breaks(old, new):
-    optional_now = (old["nargs"], new["nargs"]) == (None, "?")
+    wider = old["nargs"] is None and new["nargs"] in ("?", "+", "*")
     checks = {
-        "takes another number of values": old["nargs"] != new["nargs"] and not optional_now,
+        "takes another number of values": old["nargs"] != new["nargs"] and not wider,
         "has another default": old["default"] != new["default"],
         "is now required": new["required"] and not old["required"],
         "has lost a choice": new["choices"] and not set(old["choices"]) <= set(new["choices"]),

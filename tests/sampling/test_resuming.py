@@ -71,9 +71,11 @@ def test_a_failure_loses_no_finished_batch(job, tmp_path):
     expected = JOBS[job](plain)
     with pytest.raises(RuntimeError, match="diverged"):
         JOBS[job](Logged(tmp_path / "log", stop_at=12), checkpoint=path)
-    for _ in range(2):
-        np.testing.assert_equal(JOBS[job](Logged(tmp_path / "log"), checkpoint=path), expected)
-        assert Logged(tmp_path / "log").calls == plain.calls + 1
+    for verify in (False, False, True):
+        found = JOBS[job](Logged(tmp_path / "log"), checkpoint=Checkpoint(path, verify=verify))
+        np.testing.assert_equal(found, expected)
+        checks = Logged(tmp_path / "log").calls - (plain.calls + 1)
+        assert 0 < checks < plain.calls / 4 if verify else checks == 0
 
 
 @pytest.mark.parametrize("job", ["design", "mlmc"])
@@ -84,15 +86,18 @@ def test_a_killed_process_resumes(job, tmp_path):
     assert done.returncode == -signal.SIGKILL
     plain, resumed = Logged(tmp_path / "plain"), Logged(tmp_path / "log")
     np.testing.assert_equal(JOBS[job](resumed, checkpoint=tmp_path / "c"), JOBS[job](plain))
-    assert resumed.calls == plain.calls + 1
+    assert 1 < resumed.calls - plain.calls <= 3  # the one in flight, and the checks
 
 
 @pytest.mark.parametrize("job", ["design", "mc", "mlqmc"])
 def test_released_checkpoints_still_resume(job, tmp_path):
     (tmp_path / "c").write_bytes((SAVED / f"v1_{job}.sqlite").read_bytes())
-    found = JOBS[job](Logged(tmp_path / "log", stop_at=1), checkpoint=tmp_path / "c")
+    found = JOBS[job](
+        Logged(tmp_path / "log", stop_at=1), checkpoint=Checkpoint(tmp_path / "c", verify=False)
+    )
     for old, new in zip(found, JOBS[job](Logged(tmp_path / "plain")), strict=True):
         np.testing.assert_allclose(old, new, rtol=1e-9)
+    np.testing.assert_equal(JOBS[job](Logged(tmp_path / "log"), checkpoint=tmp_path / "c"), found)
 
 
 def test_good_runs_come_with_the_error(tmp_path):

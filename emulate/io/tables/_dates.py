@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from emulate.core import Array
-from emulate.io.tables._numbers import is_missing
+from emulate.core import Array, is_missing
 
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?"
 _TIME_OF_DAY = rf"(?:[T ]{_CLOCK}(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)?"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from emulate.core import fold, is_missing, is_number, marks_shown, tidy
 from emulate.exceptions import TableError
-from emulate.io.tables._numbers import fold, is_missing, is_number, marks_shown, tidy
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 SPACES = " "

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from emulate.core import Array, FilePath, listed, warn
+from emulate.core import Array, FilePath, fold, listed, warn
 from emulate.exceptions import TableError, TableWarning
-from emulate.io.tables._numbers import fold
 
 _COUNTER_NAMES = re.compile(
     r"(row|run|case|sample|trial|sim|simulation)[ _]?(names?|numbers?|id|no)?|index|id|nr|no\.?|#"
@@ -24,6 +23,7 @@ _STAMP_NAMES = re.compile(
 _NUMBERED = re.compile(r"(.*?)[ _]?\d+(?:\.\d+)?")
 _SWEPT_ROWS = 10  # a column that counts this far under a name of its own may be an input
 _MAX_CATEGORIES, _RUNS_PER_CATEGORY = 50, 3  # beyond these, text is a remark or an identifier
+_RANKED_ROWS = 20_000  # show a dependence as well as any more
 _LIKE_AN_OUTPUT = 0.3  # of a column's variance, explained by those before it; designs have none
 
 
@@ -150,6 +150,7 @@ def warn_of_doubtful_inputs(
             "they are outputs, choose the inputs (--features).",
             TableWarning,
         )
+    X = X.iloc[np.random.default_rng(0).permutation(len(X))[:_RANKED_ROWS]]
     ranks = X.drop(columns=seeds + rest).select_dtypes("float").drop_duplicates().rank()
     ranks = (ranks - ranks.mean()).loc[:, ranks.nunique() > 2]
     if len(ranks) < 10 * ranks.shape[1]:  # too few rows to tell a dependence from chance

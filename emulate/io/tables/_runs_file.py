@@ -1,16 +1,19 @@
 """Runs from a long or a wide table."""
 
+import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emulate.core import Array, FilePath, listed
-from emulate.exceptions import TableError
+from emulate.core import Array, FilePath, listed, warn, where_failures_gather
+from emulate.exceptions import DesignWarning, TableError, TableWarning
 from emulate.io.tables._roles import (
     check_wide,
     counts_rows,
@@ -21,7 +24,8 @@ from emulate.io.tables._roles import (
     warn_of_doubtful_categories,
     warn_of_doubtful_inputs,
 )
-from emulate.io.tables._tables import Table
+from emulate.io.tables._tables import Codes, Table
+from emulate.io.tables._text import rereadable
 
 _NO_LABEL = ("NaN", "nan", "<NA>", "#N/A")  # "NA" may be a real label
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,14})(\.0)?")
@@ -114,8 +118,59 @@ def _unusable(table: Table, first: pd.DataFrame, names: list[str], wide: bool) -
     return left_out
 
 
+def _trajectory_labels(column: pd.Series) -> pd.Series:
+    """Return labels with None for gaps. Joined files may write one seed as both 7 and 7.0."""
+    codes, found = pd.factorize(column.to_numpy())
+    known, labels = set(found), np.array([*found, None], dtype=object)
+    for place, label in enumerate(found):
+        if label in _NO_LABEL:
+            labels[place] = None
+        elif label.endswith(".0") and label[:-2] in known and _WHOLE.fullmatch(label):
+            labels[place] = label[:-2]
+    return pd.Series(labels[codes], column.index, name=column.name)
+
+
+def _frame(
+    table: Table,
+    chunks: Iterable[pd.DataFrame],
+    sources: dict[str, str],
+    kinds: dict[str, str],
+    missing: Codes,
+) -> pd.DataFrame:
+    """Read the ``sources`` as their ``kinds``: "numbers", "outputs", "labels" or "times"."""
+    readers: dict[str, Callable[..., Array]] = {"numbers": table.numbers, "labels": table.labels}
+    readers |= {"times": table.times, "outputs": partial(table.numbers, missing=missing)}
+    columns = {name: table.find(source) for name, source in sources.items()}
+    return pd.concat(
+        pd.DataFrame({n: readers[kinds[n]](cells, c) for n, c in columns.items()}, cells.index)
+        for cells in chunks
+    )
+
+
+def _check_joins(paths: Sequence[FilePath], origin: Array, groups: pd.Series) -> None:
+    """Warn of labels in several tables that may only count each table's own trajectories."""
+    tables = pd.Series(origin).groupby(groups.to_numpy()).nunique()
+    shared = [str(label) for label in tables.index[tables > 1]]
+    if counters := [n for n in shared if not n.isdigit() or int(n) <= 10 * len(tables)]:
+        warn(
+            f"The labels {listed(counters, 4)} are in more than one of "
+            f"{listed(map(str, paths), 4)}, "
+            "and each is taken as one trajectory. If they are not the same seeds, relabel them.",
+            TableWarning,
+        )
+
+
+def _joined_wide(paths: Sequence[FilePath], parts: Sequence[RunTable]) -> RunTable:
+    X, y, groups = (
+        pd.concat([getattr(part, name) for part in parts]) for name in ("X", "y", "groups")
+    )
+    _check_joins(paths, np.repeat(np.arange(len(parts)), [len(part.X) for part in parts]), groups)
+    left_out = {name: why for part in parts for name, why in part.left_out.items()}
+    return RunTable(X, y, groups, left_out, tuple(chain(*(part.dropped_rows for part in parts))))
+
+
 def read_runs(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     target: str | Sequence[str] | None = None,
     trajectory: str | None = None,
     features: Sequence[str] | None = None,
@@ -123,12 +178,15 @@ def read_runs(
     wide: bool = False,
     drop_failed: bool = False,
     categorical: Sequence[str] = (),
+    missing: Codes = (),
     **options: str | None,
 ) -> RunTable:
-    """Read runs from a table. Names match whatever their letter case.
+    """Read runs from a table, or from several. Names match whatever their letter case.
 
     Parameters
     ----------
+    path : path, "-" for standard input, or a list of them
+        The first table settles the columns, which the others must have too.
     target : str or list of str
         The output columns of a long table. For a wide one, a name for its values. Here and in
         ``features``, ``t*`` and ``t0..t9`` stand for several columns.
@@ -143,9 +201,28 @@ def read_runs(
         Drop and report the runs with an empty or NaN cell, which are otherwise an error.
     categorical : list of str
         Inputs that are categories even if they are written as numbers.
+    missing : number or str, or a list of them
+        Codes, such as -999, that mark a failed run in an output.
     **options
         ``encoding``, ``delimiter``, ``decimal`` and ``sheet``, as for `read_table`.
+
+    Returns
+    -------
+    RunTable
     """
+    paths = [rereadable(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
+    if not paths or len({os.path.realpath(p) for p in paths}) < len(paths):
+        raise ValueError(f"Give one table or more, each once; got {listed(map(str, paths))}.")
+    path = paths[0]
+    if wide and len(paths) > 1:
+        settings: dict[str, Any] = {"drop_failed": drop_failed, "missing": missing, **options}
+        read: Callable[..., RunTable] = partial(
+            read_runs, wide=True, categorical=categorical, **settings
+        )
+        head = read(path, target, trajectory, features)
+        return _joined_wide(
+            paths, [head, *(read(p, target, None, list(head.X)) for p in paths[1:])]
+        )
     targets = [target] if isinstance(target, str) else list(target or ())
     features = [features] if isinstance(features, str) else features
     categorical = [categorical] if isinstance(categorical, str) else categorical
@@ -181,14 +258,21 @@ def read_runs(
     else:
         others, left_out = [], dict.fromkeys(others, "not chosen")
     sources = found | {name: name for name in others}
-    readers = {name: table.reader(first, source) for name, source in sources.items()}
-    readers |= {n: table.labels for n in sources if n == trajectory or sources[n] in declared}
-    readers |= {name: table.numbers for name in targets if not wide}
-    frame = pd.concat(
-        pd.DataFrame({name: readers[name](cells, sources[name]) for name in sources}, cells.index)
-        for cells in chain([first], chunks)
-    )
-    texts = [n for n in sources if readers[n] == table.labels and n != trajectory]
+    kinds = {name: table.kind(first, source) for name, source in sources.items()}
+    kinds |= {n: "labels" for n in sources if n == trajectory or sources[n] in declared}
+    outputs = others[0 if features else 1 :] if wide else targets
+    kinds |= {name: "outputs" for name in outputs if not wide or kinds[name] == "numbers"}
+    frames = [_frame(table, chain([first], chunks), sources, kinds, missing)]
+    for later in (Table(p, plain, numeric=True, labels=(), **options) for p in paths[1:]):
+        # Row numbers need not be in every table, and start anew in each.
+        for name in [n for n in others if counts_rows(n, frames[0][n].to_numpy(), False, path)]:
+            others.remove(name)
+            del sources[name]
+            left_out[name] = "row numbers"
+        frames.append(_frame(later, later.chunks(), sources, kinds, missing))
+    frame = pd.concat([part[list(sources)] for part in frames]) if paths[1:] else frames[0]
+    origin = np.repeat(np.arange(len(frames)), [len(part) for part in frames])
+    texts = [n for n in sources if kinds[n] == "labels" and n != trajectory]
     for name in texts:
         frame[name] = frame[name].mask(frame[name].isin(_NO_LABEL))
         if name in others and name not in declared:
@@ -207,8 +291,8 @@ def read_runs(
     inputs = list(features or (others[:1] if wide else others))
     curves = [name for name in others if name not in inputs]
     if not inputs or (wide and not curves):
-        missing = "trajectories" if inputs else "inputs"
-        raise TableError(f"{path} has no column of numbers left for the {missing}: {left_out}.")
+        role = "trajectories" if inputs else "inputs"
+        raise TableError(f"{path} has no column of numbers left for the {role}: {left_out}.")
 
     if wide:
         if features is None:
@@ -222,11 +306,9 @@ def read_runs(
     else:
         X, y, groups = frame[inputs], frame[targets], None
         if trajectory:
-            groups = frame[trajectory].mask(frame[trajectory].isin(_NO_LABEL))
-            seeds = {label for label in groups.dropna().unique() if _WHOLE.fullmatch(label)}
-            # Joined files may write one seed as both 7 and 7.0.
-            twice = groups.isin({f"{seed}.0" for seed in seeds})
-            groups = groups.mask(twice, groups.str.removesuffix(".0")) if twice.any() else groups
+            groups = _trajectory_labels(frame[trajectory])
+            if paths[1:]:
+                _check_joins(paths, origin, groups)
     gaps = pd.concat([part.isna() for part in (X, y, groups) if part is not None], axis=1)
     failed = gaps.to_numpy().any(axis=1)
     if failed.any() and (failed.all() or not drop_failed):
@@ -236,10 +318,13 @@ def read_runs(
             groups.iloc[place] if groups is not None and wide and column not in inputs else column
         )
         raise TableError(
-            f"{path}: {failed.sum():,} of {len(X):,} runs failed (empty, NaN or infinite); the "
+            f"{path if wide else paths[origin[place]]}: {failed.sum():,} of {len(X):,} runs failed "
+            f"(empty, NaN{', coded' * (missing != ())} or infinite); the "
             f"first is in row {X.index[place]}, column {column!r}. Repair them, or drop them "
             "(--drop-failed)."
         )
+    if failed.any() and not wide and (where := where_failures_gather(X, failed)):
+        warn(where, DesignWarning)
     dropped, X = tuple(X.index[failed].tolist()), X[~failed]
     for name in (name for name in texts if name in inputs):
         if sources[name] in declared:

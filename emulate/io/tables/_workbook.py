@@ -8,9 +8,8 @@ import zipfile
 from collections.abc import Sequence
 from typing import Any
 
-from emulate.core import FilePath
+from emulate.core import SURE_POINT, FilePath, fold
 from emulate.exceptions import TableError
-from emulate.io.tables._numbers import SURE_POINT, fold
 
 _MAX_WORKBOOK_BYTES = 2**30  # openpyxl needs several times this in memory
 _TOP_ROWS = 50  # in which a sheet's header is looked for

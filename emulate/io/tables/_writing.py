@@ -1,32 +1,56 @@
 """Write CSV as a stream, with numbers that read back exactly."""
 
 import csv
+import gzip
 import io
+import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-import numpy as np
-
 from emulate.core import VALUES_PER_WRITE, Array, FilePath, atomic_write, blocks
-from emulate.inputs import Inputs
+from emulate.inputs import Inputs, cell_texts
 
-_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".npy", ".npz", ".gz", ".zip")
+_OTHER_FORMATS = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".json",
+    ".npy",
+    ".npz",
+    ".zip",
+    ".bz2",
+    ".xz",
+)
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_csv_name(path: FilePath | None) -> None:
+    """Refuse a name that promises another format."""
+    if str(path).lower().endswith(_OTHER_FORMATS):
+        raise ValueError(f"The output is CSV, which {path} would belie; name it .csv or .csv.gz.")
 
 
 @contextmanager
 def open_csv(path: FilePath | None, header: Sequence[str]) -> Iterator[IO[Any]]:
     """Start a table in a file, atomically, or on standard output."""
-    if str(path).lower().endswith(_OTHER_FORMATS):
-        raise ValueError(f"The output is CSV, which {path} would belie; name it .csv.")
+    check_csv_name(path)
     if len(set(header)) < len(header):
         raise ValueError(f"The output would have two columns of one name: {list(header)}.")
-    output = nullcontext(sys.stdout) if path in (None, "-") else atomic_write(path or "", text=True)
-    if path in (None, "-") and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # whatever the terminal's, as for a file
-    with output as stream:
+    with ExitStack() as stack:
+        stream: IO[Any] = sys.stdout
+        if path is None or path == "-":
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="utf-8")  # whatever the terminal's, as for a file
+        elif str(path).lower().endswith(".gz"):
+            # Without a name or a time, so that equal tables are equal files.
+            packed = gzip.GzipFile("", "wb", 6, stack.enter_context(atomic_write(path)), mtime=0)
+            stream = stack.enter_context(io.TextIOWrapper(packed, "utf-8", newline=""))
+        else:
+            stream = stack.enter_context(atomic_write(path, text=True))
         # A spreadsheet would run a label that starts like a formula.
         labels = [
             f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name for name in header
@@ -48,22 +72,12 @@ def point_texts(inputs: Inputs, X: Array) -> list[str]:
     """Return each point as text, with categories, dates and whole numbers written as such."""
     if inputs.codings is None and not any(law.discrete for law in inputs.marginals):
         return row_texts(X)
-    columns = []
-    for _, column in inputs.to_frame(X).items():
-        values = column.to_numpy()
-        if values.dtype.kind in "fi":
-            columns.append(row_texts(values))
-        elif values.dtype.kind == "M":
-            columns.append(np.datetime_as_string(values, "auto").tolist())
-        elif values.dtype.kind == "m":
-            columns.append([str(value).removeprefix("0 days ") for value in column])
-        else:
-            columns.append([_cell(str(value)) for value in column])
-    return [",".join(cells) for cells in zip(*columns, strict=True)]
+    return [",".join(map(cell_text, cells)) for cells in zip(*cell_texts(inputs, X), strict=True)]
 
 
-def _cell(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
+def cell_text(text: str) -> str:
+    """Return a cell's text, in quotes if it needs them."""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_rows(stream: IO[Any], *parts: Array | list[str]) -> None:

@@ -1,12 +1,13 @@
 """Numbers and names as people and programs write them."""
 
+import codecs
 import re
 import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 
-from emulate.core import Array
+from emulate.core._typing import Array
 
 SURE_POINT = "\u2396"  # a decimal point that is one under either mark, as in a numeric cell
 _MISSING = re.compile(
@@ -24,7 +25,25 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
 _UNGROUP = dict.fromkeys(map(ord, ".," + _GROUPS))
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """Return the encoding that a file's first bytes show, by a mark or by UTF-16's zeros."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
 
 
 def fold(name: str) -> str:
@@ -34,6 +53,8 @@ def fold(name: str) -> str:
 
 def tidy(label: str) -> str:
     """Return a label with plain single spaces and composed accents."""
+    if label.isdigit():  # as most are, in a long table
+        return label
     return " ".join(unicodedata.normalize("NFC", label.replace(SURE_POINT, ".")).split())
 
 
@@ -42,7 +63,7 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.strip()) is not None
 
 
-def parse(cell: str, mark: str) -> float | None:
+def parse_number(cell: str, mark: str) -> float | None:
     """Return the number in a cell with that decimal mark, or None if it holds no such number."""
     if SURE_POINT in cell:
         cell, mark = cell.replace(SURE_POINT, "."), "."
@@ -57,7 +78,7 @@ def parse(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 def marks_shown(cells: Iterable[str]) -> tuple[set[str], str | None]:
@@ -65,7 +86,7 @@ def marks_shown(cells: Iterable[str]) -> tuple[set[str], str | None]:
     proven, ambiguous = set(), None
     for cell in cells:
         if "." in cell or "," in cell:
-            point, comma = parse(cell, "."), parse(cell, ",")
+            point, comma = parse_number(cell, "."), parse_number(cell, ",")
             if (point is None) != (comma is None):
                 proven.add("." if comma is None else ",")
             elif point != comma:
@@ -83,7 +104,9 @@ def to_floats(cells: Array, mark: str) -> tuple[Array, Array]:
             return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
         except ValueError:
             pass
-    numbers = {cell: np.nan if is_missing(cell) else parse(cell, mark) for cell in set(cells)}
+    numbers = {
+        cell: np.nan if is_missing(cell) else parse_number(cell, mark) for cell in set(cells)
+    }
     found = [numbers[cell] for cell in cells]
     values = np.array(found, dtype=float)
     return np.where(np.isfinite(values), values, np.nan), np.array(

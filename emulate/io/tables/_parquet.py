@@ -1,0 +1,77 @@
+"""The rows of a Parquet file, in the form in which those of a text table come."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emulate.core import FilePath, is_number, tidy
+from emulate.exceptions import TableError
+from emulate.io.tables._layout import NO_DELIMITER, Layout
+
+
+def is_parquet(path: FilePath) -> bool:
+    with open(path, "rb") as stream:
+        head = stream.read(8)
+    return head.startswith(b"PAR1") and not head.decode("latin-1").isprintable()
+
+
+class ParquetRows:
+    """A Parquet file. Its rows are numbered from 1."""
+
+    def __init__(self, path: FilePath, decimal: str | None) -> None:
+        try:
+            import pyarrow.parquet
+        except ImportError:
+            raise TableError(
+                f"{path} is a Parquet file, which needs pyarrow; install the extra 'parquet'."
+            ) from None
+        self.path, self._arrow = path, pyarrow
+        first = next(self._batches(300), None)
+        if first is None:
+            raise TableError(f"{path} has a header but no rows.")
+        # pandas stores an index without a name as a column.
+        self._kept = [
+            j for j, n in enumerate(first.schema.names) if not n.startswith("__index_level_")
+        ]
+        columns = [first.column(j) for j in self._kept]
+        typed = [self._is_numeric(column) for column in columns]
+        numeric = [
+            own or 2 * sum(map(is_number, self._texts(column))) > len(column) - column.null_count
+            for own, column in zip(typed, columns, strict=True)
+        ]
+        names = tuple(tidy(first.schema.names[j]) for j in self._kept)
+        marks = tuple("." if own else decimal for own in typed)
+        self.layout = Layout(NO_DELIMITER, names, 1, None, tuple(numeric), marks)
+
+    def _batches(self, rows: int) -> Iterator[Any]:
+        try:
+            with self._arrow.parquet.ParquetFile(os.fspath(self.path)) as file:
+                yield from (batch for batch in file.iter_batches(rows) if len(batch))
+        except (self._arrow.ArrowException, OSError) as error:
+            raise TableError(f"{self.path} is not a readable Parquet file ({error}).") from None
+
+    def _is_numeric(self, column: Any) -> bool:
+        types, kind = self._arrow.types, column.type
+        return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind))
+
+    def _texts(self, column: Any) -> list[str]:
+        if self._arrow.types.is_duration(column.type):
+            return ["" if time is pd.NaT else str(time) for time in column.to_pandas()]
+        return ["" if value is None else str(value) for value in column.to_pylist()]
+
+    def chunks(self, rows: int, marks: dict[str, str]) -> Iterator[pd.DataFrame]:
+        """Yield the cells as text or, in the columns that have ``marks`` by then, as floats."""
+        done = 0
+        for batch in self._batches(rows):
+            index, columns = pd.RangeIndex(done + 1, done + 1 + len(batch), name="row"), {}
+            for name, column in zip(self.layout.names, map(batch.column, self._kept), strict=True):
+                if name in marks and self._is_numeric(column):
+                    values = column.to_numpy(zero_copy_only=False).astype(float)
+                else:
+                    values = np.array(self._texts(column), dtype=object)
+                columns[name] = pd.Series(values, index, dtype=values.dtype)
+            yield pd.DataFrame(columns)
+            done += len(batch)

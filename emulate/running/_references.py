@@ -1,0 +1,98 @@
+"""A simulator's answers at given points, against which a model is judged."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from emulate.core import (
+    Array,
+    as_numbers,
+    blocks,
+    check_finite,
+    column_names,
+    draw_seed,
+    draw_seeds,
+)
+from emulate.running._design import outputs_at
+from emulate.running._jobs import Task
+from emulate.running._program import Program, runs_singly, with_names
+from emulate.running._runner import Runner
+from emulate.running._vectorised import Vectorised
+
+_NAME = "The sample of trajectories"
+_DRAWS_PER_TASK = 250  # of a simulator with ``sample``; a checkpoint's keys depend on it
+
+
+def _called(
+    simulator: Callable[..., Any], X: Array, seed: int, names: Sequence[str] | None
+) -> tuple[Array]:
+    y = outputs_at(simulator, X, seed, names)
+    check_finite(f"{_NAME}, for seed {seed},", y, X if X.dtype != object else None, unit="points")
+    return (y,)
+
+
+def _sampled(source: Any, X: Array, n_samples: int, seed: int) -> tuple[Array]:
+    draws = as_numbers(_NAME, source.sample(X, n_samples, seed))
+    check_finite(_NAME, draws, X if X.dtype != object else None, unit="points")
+    return (draws,)
+
+
+def draws_of(model: Any, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
+    """Return trajectories of a model, with the draws on the last axis."""
+    return _sampled(model, X, n_samples, draw_seed(rng))[0]
+
+
+def _tabled(simulator: Callable[..., Any], X: Array) -> tuple[Array, Array]:
+    y = simulator(X)
+    return outputs_at(lambda _: y, X, None), np.array(column_names(y) or [], dtype=str)
+
+
+def answers_of(
+    simulator: Callable[..., Any], X: Array, runner: Runner, names: Sequence[str] | None = None
+) -> Any:
+    """Return ``simulator(X)``, as a table if it gives one. A program gives only ``names``."""
+    import pandas as pd
+
+    function = Vectorised(with_names(simulator, names))
+    parts = blocks(len(X), 1, 1 if runs_singly(simulator) else len(X))
+    tasks: list[Task] = [(str(rows.start), _tabled, (function, X[rows])) for rows in parts]
+    results = list(runner.results(tasks))
+    if not results[0][1].size:
+        return np.concatenate([y for y, _ in results])
+    return pd.concat([pd.DataFrame(y, columns=own.tolist()) for y, own in results])
+
+
+def trajectories_of(
+    simulator: Any,
+    X: Array,
+    n_samples: int,
+    rng: np.random.Generator,
+    runner: Runner,
+    names: Sequence[str] | None = None,
+) -> Array:
+    """Return trajectories of anything with ``sample``, or of a function ``f(X, seed)``.
+
+    If that returns tables, their columns are taken in the order of ``names``.
+    """
+    tasks: list[Task]
+    if hasattr(simulator, "sample"):
+        sizes = [rows.stop - rows.start for rows in blocks(n_samples, 1, _DRAWS_PER_TASK)]
+        tasks = [
+            (f"{seed}/{size}", _copied, (simulator, X, size, seed))
+            for size, seed in zip(sizes, draw_seeds(rng, len(sizes)), strict=True)
+        ]
+        return np.concatenate([result[0] for result in runner.results(tasks)], axis=-1)
+    function = Vectorised(with_names(simulator, names))
+    parts = list(blocks(len(X), 1, 1 if isinstance(simulator, Program) else len(X)))
+    tasks = [
+        (f"{seed}/{rows.start}", _called, (function, X[rows], seed, names))
+        for seed in draw_seeds(rng, n_samples)
+        for rows in parts
+    ]
+    y = np.concatenate([result[0] for result in runner.results(tasks)])
+    return np.ascontiguousarray(np.moveaxis(y.reshape(n_samples, len(X), *y.shape[1:]), 0, -1))
+
+
+def _copied(source: Any, X: Array, n_samples: int, seed: int) -> tuple[Array]:
+    return (_sampled(source, X.copy(), n_samples, seed)[0].copy(),)

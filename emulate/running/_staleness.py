@@ -1,0 +1,125 @@
+"""Whether a checkpoint's results are still those that the simulator gives."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from emulate.core import Array, listed
+from emulate.running._checkpoint import Result, Store
+from emulate.running._jobs import Task
+from emulate.running._program import Program
+from emulate.running._recipe import Recipe
+
+# The figures of a result that are compared: by name, or as an array with a column per output.
+Telling = Callable[[Result], Array | Mapping[str, float]]
+_ROUNDING = 1e-9  # of an output's size: more than machines differ by, and less than settings do
+_ENOUGH_FOR_TWO = 10  # stored tasks; of fewer, a second check would be a large share
+_ACCEPT = "accept_changes=True in Checkpoint, or --accept-changes"
+
+
+def first_array(result: Result) -> Array:
+    return result[0]
+
+
+def _numbers(figures: Array | Mapping[str, float]) -> Array:
+    return np.array([list(figures.values())] if isinstance(figures, Mapping) else figures)
+
+
+def to_check(stored: Iterable[tuple[Task, Result]], telling: Telling) -> list[Task]:
+    """Return the tasks with the extreme results, in which a change is likeliest to show."""
+    ends: list[tuple[float, Task]] = []
+    count = 0
+    for task, result in stored:
+        count += 1
+        own = float(np.nansum(_numbers(telling(result)))), task
+        ends = ends or [own, own]
+        ends = [own if own[0] > ends[0][0] else ends[0], own if own[0] <= ends[1][0] else ends[1]]
+    return [task for _, task in ends[: 1 if count < _ENOUGH_FOR_TWO else 2]]
+
+
+def difference(
+    stored: Array | Mapping[str, float], fresh: Array | Mapping[str, float]
+) -> str | None:
+    """Say how two results differ, if by more than rounding."""
+    names = list(stored) if isinstance(stored, Mapping) else []
+    if isinstance(fresh, Mapping):
+        fresh = {name: fresh.get(name, np.nan) for name in names}
+    old, new = _numbers(stored), _numbers(fresh)
+    if old.shape != new.shape:
+        return f"its outputs had the shape {old.shape}, and now have {new.shape}"
+    sizes = np.where(np.isfinite(old), np.abs(old), 0).max(axis=0, initial=0)
+    other = ~np.isclose(new, old, rtol=0, atol=_ROUNDING * sizes, equal_nan=True)
+    if not other.any():
+        return None
+    place = np.argmax(other)
+    what = repr(names[place]) if names else "a result"
+    return f"{what} was {old.flat[place]:.10g}, and is now {new.flat[place]:.10g}"
+
+
+def stale(store: Store, how: str) -> ValueError:
+    """Return the error for results that do not repeat."""
+    return ValueError(
+        f"The checkpoint {store.path} is of another problem: its simulator differs. In work that "
+        f"was done twice, {how}. If a setting has changed, give another path. If the simulator "
+        "never repeats its results, switch the check off: Checkpoint(path, verify=False), or "
+        "--no-verify."
+    )
+
+
+class Versions:
+    """The commands and the files of the programs whose results a store holds."""
+
+    def __init__(self, store: Store, programs: list[Program | Recipe], accept: bool) -> None:
+        self._store, self._programs, self._accept = store, programs, accept
+        self._recipes = [p._recipe if isinstance(p, Program) else p for p in programs]
+        self._known, self._noted = [recipe.identity() for recipe in self._recipes], False
+        stored = store.fact("programs") if programs else None
+        if stored and not accept:
+            # A file that is gone or new is no change: if it matters, the runs will show it.
+            pairs = list(zip(stored, self._known, strict=False))
+            changed = [k for old, new in pairs for k in old if (new.get(k) or old[k]) != old[k]]
+            if changed:
+                raise ValueError(
+                    f"The checkpoint {store.path} is of another problem: {self._told(changed)} "
+                    "changed since its runs were made. Give another path; or, if the change leaves "
+                    f"those runs right, go on with {_ACCEPT}."
+                )
+            if len(stored) == len(self._known):
+                self._known = [{k: new[k] for k in old if k in new} for old, new in pairs]
+                self._noted = True
+        self._names = store.fact("outputs") if programs else None
+        for program, names in zip(programs, self._names or (), strict=False):
+            if isinstance(program, Program) and names and not program._recipe.outputs:
+                program._agree(names)
+
+    @staticmethod
+    def _told(changed: list[str]) -> str:
+        return listed(dict.fromkeys(changed), 4).replace("'", "")
+
+    def confirm(self) -> None:
+        """Before a result is kept: note the programs, and refuse any that has changed meanwhile."""
+        if not self._programs:
+            return
+        changed = []
+        for recipe, known in zip(self._recipes, self._known, strict=True):
+            now = recipe.identity(known)
+            for name in [name for name in known if (now.get(name) or known[name]) != known[name]]:
+                if not self._noted and recipe.may_be_written(name):
+                    del known[name]  # the very first runs have changed it, so it is their log
+                else:
+                    changed.append(name)
+        if changed and not self._accept:
+            raise ValueError(
+                f"{self._told(changed)} changed while runs were being made. The earlier ones are "
+                "in "
+                f"{self._store.path}. Undo the change; or, if it leaves them right, go on with "
+                f"{_ACCEPT}."
+            )
+        if not self._noted:
+            self._store.note("programs", self._known)
+            self._noted = True
+        names: Any = [getattr(program, "output_names_", None) for program in self._programs]
+        if any(names) and names != self._names:
+            self._store.note("outputs", names)
+            self._names = names
