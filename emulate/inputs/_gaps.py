@@ -57,7 +57,7 @@ def filling_gaps(inputs: Inputs, earlier: Array, design: Array, rng: np.random.G
     fixed, moving = _positions(inputs, old), _positions(inputs, new)
     rounds = min(_MOST_ROUNDS, _WORK // (width * (old.size + new.size))) if width > 1 else 0
     for step in range(rounds):
-        j = rng.integers(width)
+        j = int(rng.integers(width))
         sets = np.arange(len(new)).reshape(n_groups, size)
         if step % 2 and n_groups > 1:
             sets = np.argsort(new[:, j]).reshape(size, n_groups)
