@@ -99,3 +99,7 @@ class ProgramError(RuntimeError):
     ) -> None:
         super().__init__(message)
         self.folder, self.returncode, self.stderr = folder, returncode, stderr
+
+
+class TailWarning(EmulateWarning):
+    """A few samples make most of the variance, so an error bar may be far too small."""

@@ -8,7 +8,13 @@ and ``as_trajectories()`` hides their random inputs.
 from simulators._base import StochasticSimulator
 from simulators._borehole import Borehole, StochasticBorehole
 from simulators._decay import Decay
-from simulators._elliptic import AffineCoefficient, Elliptic, FieldCoefficient, LognormalCoefficient
+from simulators._elliptic import (
+    AffineCoefficient,
+    Elliptic,
+    FieldCoefficient,
+    LognormalCoefficient,
+    RandomSeries,
+)
 from simulators._epidemic import Epidemic
 from simulators._heston import Heston
 from simulators._ishigami import Ishigami, StochasticIshigami
@@ -29,6 +35,7 @@ __all__ = [
     "LognormalCoefficient",
     "Population",
     "Queue",
+    "RandomSeries",
     "StochasticBorehole",
     "StochasticIshigami",
     "StochasticSimulator",

@@ -95,27 +95,37 @@ class GridField(GaussianField):
 
     def condition(self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0) -> "GaussianField":
         """Return the field given observations, which between grid points are of its interpolant."""
-        return Conditioned(self, *observations(X, y, noise_std, self._sites.dim))
+        return Conditioned(*self._split(), *observations(X, y, noise_std, self._sites.dim))
+
+    def _split(self) -> tuple["GridField", float]:
+        """Return the field without its nugget, and the nugget's variance."""
+        return self, 0.0
 
 
 class Conditioned(GaussianField):
-    """A draw of the prior field, plus the kriged difference between the data and that draw."""
+    """A draw of the prior field, plus the kriged difference between the data and that draw.
 
-    def __init__(self, prior: GridField, X: Array, y: Array, noise: Array) -> None:
-        self._prior, self._noise = prior, noise
+    A nugget is noise of its own in each observation and at each point of each draw.
+    """
+
+    def __init__(self, prior: GridField, nugget: float, X: Array, y: Array, noise: Array) -> None:
+        noise = np.sqrt(noise**2 + nugget)
+        self._prior, self._noise, self._nugget = prior, noise, nugget
         self._observe = prior._sites.interpolation(X)
         rows = blocks(len(X), prior.n_normals)
         across = np.vstack([prior._apply(prior._adjoint(self._observe[r].toarray())) for r in rows])
         misfit = y - self._observe @ np.broadcast_to(prior._offset, across.shape[1])
         root = precision_root(self._observe @ across.T + np.diag(noise**2), misfit)
         self._gain = root @ (root.T @ across)
-        self.n_normals = prior.n_normals + len(X) * bool(noise.any())
+        self.n_normals = (
+            prior.n_normals + len(X) * bool(noise.any()) + across.shape[1] * (nugget > 0)
+        )
         super().__init__(prior._sites, (prior._offset + misfit @ self._gain).reshape(prior.shape))
 
     def _apply(self, normals: Array) -> Array:
-        own = self._prior.n_normals
-        fields = self._prior._apply(normals[:, :own])
-        seen = (self._observe @ fields.T).T + (
-            normals[:, own:] * self._noise if self._noise.any() else 0
+        own, at_data, white = np.split(
+            normals, np.cumsum([self._prior.n_normals, len(self._noise)]), axis=1
         )
-        return fields - seen @ self._gain
+        fields = self._prior._apply(own)
+        seen = (self._observe @ fields.T).T + (at_data * self._noise if self._noise.any() else 0)
+        return fields - seen @ self._gain + (np.sqrt(self._nugget) * white if self._nugget else 0)

@@ -1,6 +1,7 @@
 """Stationary fields on a grid by circulant embedding (Dietrich and Newsam 1997)."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -8,10 +9,11 @@ from sklearn.gaussian_process.kernels import Kernel
 
 from emulate.core import Array, Seed, as_generator, blocks, check_count, check_number
 from emulate.fields._base import GridField
-from emulate.fields._kernels import covariance
+from emulate.fields._kernels import WithoutNugget, covariance, paired
 from emulate.fields._sites import Grid, Mean
 
 _GROWTH = 1.4  # per axis, which doubles the size of a 2-D embedding at each try
+_PROBES = 1024  # pairs of points on which a kernel must be stationary
 
 
 class CirculantEmbedding(GridField):
@@ -59,6 +61,11 @@ class CirculantEmbedding(GridField):
         self.kernel, self._steps = kernel, self._sites.spacings("CirculantEmbedding")
         self._origin = np.array([[axis[0] for axis in self._sites.axes]])
         tolerance = check_number("tolerance", tolerance, ends="[)")
+        self._settings: dict[str, Any] = {
+            "approximate": approximate,
+            "tolerance": tolerance,
+            "max_size": max_size,
+        }
         self._check_stationary()
         # With 2 n - 1 points or more, kernels that are not even in each axis embed as well.
         sizes, advice = [fft.next_fast_len(2 * n - 1) for n in self.shape], ""
@@ -82,17 +89,34 @@ class CirculantEmbedding(GridField):
         self._roots = np.sqrt(np.maximum(values, 0))
 
     def _check_stationary(self) -> None:
-        lags = (
-            np.random.default_rng(0).random((8, len(self.shape))) * np.ptp(self._sites.axes[0]) / 4
+        """Compare pairs of points all over the grid with pairs as far apart at its corner."""
+        if isinstance(self.kernel, Kernel) and self.kernel.is_stationary():
+            return
+        rng, ends = np.random.default_rng(0), np.array(self.shape) - 1
+        # Each line of the grid has its turn, so that no layer is too thin to be seen.
+        count = max(_PROBES, *self.shape)
+        here = np.column_stack([rng.permutation(count) % size for size in self.shape])
+        lags = rng.uniform(-1, 1, here.shape) * np.geomspace(1, ends, count)
+        there = np.vstack([here, np.clip(here + np.round(lags), 0, ends)])
+        here = np.vstack([here, here])
+        own, moved = (
+            paired(self.kernel, *(self._origin + (p - shift) * self._steps for p in (here, there)))
+            for shift in (0, np.minimum(here, there))
         )
-        lags = np.minimum(lags, self._steps * self.shape / 4) * np.geomspace(0.01, 1, 8)[:, None]
-        moves = (np.zeros(1), self._steps * self.shape * 0.37)
-        here, there = (covariance(self.kernel, self._origin + lags + move) for move in moves)
-        if not np.allclose(here, there, rtol=0, atol=1e-6 * np.abs(here).max()):
+        if not np.allclose(own, moved, rtol=0, atol=1e-6 * np.abs(own).max()):
             raise ValueError(
                 "CirculantEmbedding needs a stationary kernel, and this one changes with position; "
                 "use KarhunenLoeve or Eigendecomposition."
             )
+
+    def _split(self) -> tuple[GridField, float]:
+        smooth = WithoutNugget(self.kernel)
+        nugget = float(
+            (covariance(self.kernel, self._origin) - smooth(self._origin, self._origin))[0, 0]
+        )
+        if not nugget > 0:
+            return self, 0.0
+        return CirculantEmbedding(smooth, self._sites, mean=self.mean, **self._settings), nugget
 
     def _first_row(self, sizes: list[int]) -> Array:
         lags = [fft.fftfreq(m, 1 / m) * step for m, step in zip(sizes, self._steps, strict=True)]

@@ -1,10 +1,13 @@
 """Eigenvalues and eigenfunctions of covariance operators on a box, in closed form or numerical."""
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import roots_legendre
+from scipy.stats import qmc
 from sklearn.gaussian_process.kernels import Kernel, Matern
 
 from emulate.core import Array, blocks
@@ -13,11 +16,18 @@ from emulate.fields._kernels import (
     BrownianBridge,
     BrownianMotion,
     SeparableExponential,
+    WithoutNugget,
     covariance,
     length_scales,
+    paired,
     split_variance,
+    variances,
 )
 from emulate.fields._sites import Sites
+
+_PROBES = 1024  # points at which the variance that the terms carry is measured
+_UNEVEN = 1.3  # the ratio of two axes' needs, below which they get as many nodes
+_LEAST_NODES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,22 +112,59 @@ def closed_form(kernel: Kernel, bounds: Array, count: int) -> Waves | None:
     return Waves(variance * waves.values, variance * waves.total, *parts)
 
 
-class Nystrom:
-    """The eigenproblem on a Gauss rule; the integral equation itself gives values elsewhere."""
+def _probes(bounds: Array, count: int) -> Array:
+    return bounds[:, 0] + qmc.Sobol(len(bounds), rng=0).random(count) * np.diff(bounds)[:, 0]
 
-    def __init__(self, kernel: Kernel, bounds: Array, n_nodes: int, count: int | None) -> None:
-        nodes, weights = roots_legendre(n_nodes)
-        halves = np.diff(bounds)[:, 0] / 2
-        axes = tuple(
-            low + half * (nodes + 1) for low, half in zip(bounds[:, 0], halves, strict=True)
-        )
-        self._kernel, self._nodes = kernel, Sites(axes).points
-        roots = np.sqrt(Sites(tuple(half * weights for half in halves)).points.prod(axis=1))
-        # A copy is passed so that white noise, which has no expansion, stays out of the modes.
-        matrix = dense_covariance(lambda X, _: covariance(kernel, X, X.copy()), self._nodes)
+
+def nodes_per_axis(kernel: Kernel, bounds: Array, even: int) -> tuple[int, ...]:
+    """Share ``even`` ** dim nodes among the axes, by the correlation lengths that each spans."""
+    X, dim, spans = _probes(bounds, 32), len(bounds), []
+    if dim == 1:
+        return (even,)
+    own, shares = paired(kernel, X, X), np.geomspace(1e-3, 0.5, 16)
+    for j, (low, high) in enumerate(bounds):
+        inward = np.where(X[:, j] < (low + high) / 2, high - low, low - high)
+        moved = [X + np.outer(share * inward, np.eye(dim)[j]) for share in shares]
+        apart = [np.sum(own + paired(kernel, Y, Y) - 2 * paired(kernel, X, Y)) for Y in moved]
+        spans.append(np.maximum.accumulate(apart))
+    # The axes are to be resolved alike: to distances over which the field changes as much.
+    change = max(span[-1] for span in spans) / 4
+    lengths = np.array([np.exp(np.interp(change, span, np.log(shares))) for span in spans])
+    wanted = 1 / lengths
+    if wanted.max() < _UNEVEN * wanted.min():
+        return (even,) * dim
+    least = min(_LEAST_NODES, even)
+    scale = brentq(lambda s: np.sum(np.log(least + s * wanted)) - dim * np.log(even + 0.1), 0, 1e12)
+    return tuple(int(count) for count in np.round(least + scale * wanted))
+
+
+class Nystrom:
+    """The eigenproblem on a Gauss rule; the integral equation itself gives values elsewhere.
+
+    Attributes
+    ----------
+    values : the eigenvalues
+    total, nugget : the integrated variance without the white noise, and that of the white noise
+    shares : what each term carries of ``total``, as measured away from the nodes
+    """
+
+    def __init__(
+        self, kernel: Kernel, bounds: Array, n_nodes: Sequence[int], count: int | None
+    ) -> None:
+        rules, halves = [roots_legendre(n) for n in n_nodes], np.diff(bounds)[:, 0] / 2
+        parts = list(zip(bounds[:, 0], halves, rules, strict=True))
+        self._kernel = kernel
+        self._nodes = Sites(tuple(low + half * (rule[0] + 1) for low, half, rule in parts)).points
+        roots = np.sqrt(Sites(tuple(half * rule[1] for _, half, rule in parts)).points.prod(axis=1))
+        matrix = dense_covariance(WithoutNugget(kernel), self._nodes)
         self.values, vectors = spectrum(matrix * roots * roots[:, None], count)
         self.total = float(roots**2 @ np.diag(matrix))
+        self.nugget = max(float(roots**2 @ variances(kernel, self._nodes)) - self.total, 0.0)
         self._weights = vectors * roots[:, None] / self.values
+        # On the nodes the terms always add up to the variance, however little they resolve.
+        X = _probes(bounds, _PROBES)
+        carried = self.values * np.mean(self.functions(X, len(self.values)) ** 2, axis=0)
+        self.shares = carried / max(float(paired(kernel, X, X).mean()), 1e-300)
 
     def functions(self, X: Array, count: int) -> Array:
         rows, weights = blocks(len(X), len(self._nodes)), self._weights[:, :count]

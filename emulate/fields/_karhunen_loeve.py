@@ -1,6 +1,6 @@
 """The truncated Karhunen-Loeve expansion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from emulate.core import Array, check_count, short, warn
 from emulate.exceptions import PrecisionWarning
 from emulate.fields._base import GaussianField
 from emulate.fields._dense import check_truncation, terms_for
-from emulate.fields._eigenpairs import Nystrom, Waves, closed_form
+from emulate.fields._eigenpairs import Nystrom, Waves, closed_form, nodes_per_axis
 from emulate.fields._kriging import Kriging
 from emulate.fields._sites import Grid, Mean, as_points, mean_at
 
@@ -20,6 +20,9 @@ _MAX_TERMS = 100_000  # a field that needs more is for CirculantEmbedding
 _MAX_ENTRIES = 250_000_000  # 2 GB
 _NODES = {1: 800, 2: 44, 3: 13}
 _DEFAULT_SHARE = 0.95  # the custom; rough kernels need very many terms for much more
+_AGREEMENT = 0.03  # of the loss, within which its measurement at some points is uncertain
+_UNRESOLVED = 1.25  # times the loss that was expected
+_JITTER = 0.01  # of the variance: less white noise only steadies a factorisation
 
 
 class KarhunenLoeve(GaussianField):
@@ -39,14 +42,16 @@ class KarhunenLoeve(GaussianField):
     mean : float, or callable of points
     bounds : array of shape (dim, 2), optional
         The box; by default the smallest around the grid.
-    n_nodes : int, optional
-        Quadrature nodes per axis for a numerical solution: 800, 44 and 13 in 1 to 3 dimensions.
+    n_nodes : int, or one for each axis, optional
+        Quadrature nodes per axis for a numerical solution. By default 800, 44 and 13 in 1 to 3
+        dimensions, shifted towards the axes that span most correlation lengths.
 
     Attributes
     ----------
     eigenvalues : ndarray of shape (n_normals,)
     truncation_error : float
-        The share of the integrated variance that is left out.
+        The share of the integrated variance that is left out, as measured away from the nodes. It
+        includes a kernel's white noise.
     closed_form : bool
 
     Examples
@@ -66,7 +71,7 @@ class KarhunenLoeve(GaussianField):
         *,
         mean: Mean = 0.0,
         bounds: ArrayLike | None = None,
-        n_nodes: int | None = None,
+        n_nodes: int | Sequence[int] | None = None,
     ) -> None:
         super().__init__(grid, mean)
         check_truncation(n_terms, explained_variance)
@@ -76,12 +81,41 @@ class KarhunenLoeve(GaussianField):
         if self.bounds.shape != (dim, 2) or not (np.diff(self.bounds) > 0).all():
             raise ValueError(f"bounds must be {dim} pairs (low, high); got {self.bounds.tolist()}.")
         self.kernel = kernel
-        self._n_nodes = _NODES.get(dim, 4) if n_nodes is None else check_count("n_nodes", n_nodes)
+        self._n_nodes = n_nodes
         self._pairs, count = self._solve(n_terms, explained_variance or _DEFAULT_SHARE)
         self.closed_form = isinstance(self._pairs, Waves)
         self.eigenvalues = self._pairs.values[:count]
         self.n_normals = len(self.eigenvalues)
-        self.truncation_error = max(0.0, 1 - float(self.eigenvalues.sum() / self._pairs.total))
+        kept = float(self.eigenvalues.sum() / self._pairs.total)
+        if isinstance(self._pairs, Nystrom):
+            kept = self._really_kept(
+                self._pairs, kept, None if n_terms else explained_variance or _DEFAULT_SHARE
+            )
+        self.truncation_error = max(0.0, 1 - kept)
+
+    def _really_kept(self, pairs: Nystrom, on_nodes: float, asked: float | None) -> float:
+        """Return the share of the variance that the terms have everywhere, and warn of a loss."""
+        kept = min(float(pairs.shares[: self.n_normals].sum()), 1.0)
+        if abs(on_nodes - kept) < _AGREEMENT * (
+            1 - on_nodes
+        ):  # then the nodes' figure is the finer
+            kept = on_nodes
+        if 1 - kept > _UNRESOLVED * (1 - (asked or on_nodes)) + 1e-3:
+            warn(
+                f"The nodes do not resolve this kernel: between them, {1 - kept:.1%} of the "
+                f"variance is missing, not {1 - (asked or on_nodes):.1%}. Raise n_nodes, or use "
+                "CirculantEmbedding.",
+                PrecisionWarning,
+            )
+        white = pairs.nugget / (pairs.total + pairs.nugget)
+        if white > _JITTER:
+            warn(
+                f"The kernel's white noise is {white:.0%} of its variance, and no expansion holds "
+                "that; truncation_error counts it as lost. Cholesky and CirculantEmbedding draw "
+                "it.",
+                PrecisionWarning,
+            )
+        return kept * (1 - white)
 
     def _solve(self, n_terms: int | None, share: float) -> tuple[Waves | Nystrom, int]:
         size = n_terms or 64
@@ -95,14 +129,19 @@ class KarhunenLoeve(GaussianField):
                 f"That needs more terms than the limit of {_MAX_TERMS:,}; ask for less of the "
                 "variance, or use CirculantEmbedding."
             )
-        pairs = Nystrom(self.kernel, self.bounds, self._n_nodes, n_terms)
+        dim = len(self.bounds)
+        if self._n_nodes is None:
+            nodes = nodes_per_axis(self.kernel, self.bounds, _NODES.get(dim, 4))
+        elif np.size(self._n_nodes) in (1, dim):
+            counts = np.broadcast_to(self._n_nodes, dim).tolist()
+            nodes = tuple(check_count("n_nodes", count) for count in counts)
+        else:
+            raise ValueError(f"n_nodes must be one number, or {dim}; got {self._n_nodes}.")
+        pairs = Nystrom(self.kernel, self.bounds, nodes, n_terms)
         count = n_terms or terms_for(pairs.values, share * pairs.total)
-        if min(count, len(pairs.values)) > self._n_nodes ** len(self.bounds) / 3:
-            warn(
-                f"{count} terms are more than {self._n_nodes} nodes per axis resolve, so "
-                "truncation_error is too small; raise n_nodes, or use CirculantEmbedding.",
-                PrecisionWarning,
-            )
+        if n_terms is None and 1 - pairs.shares[:count].sum() > (1 + _AGREEMENT) * (1 - share):
+            more = terms_for(pairs.shares, share)
+            count = more if more <= len(pairs.shares) else count
         return pairs, count
 
     def eigenfunctions(self, points: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """The covariance kernels that scikit-learn lacks, and a uniform way to call any kernel."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -111,3 +112,19 @@ def covariance(kernel: Kernel, X: Array, Y: Array | None = None) -> Array:
 def variances(kernel: Kernel, X: Array) -> Array:
     """Return k(x, x) at each point."""
     return np.concatenate([np.diag(covariance(kernel, X[rows])) for rows in blocks(len(X), 1, 128)])
+
+
+def paired(kernel: Kernel, X: Array, Y: Array) -> Array:
+    """Return k(x, y) for each pair of rows, without white noise."""
+    parts = (covariance(kernel, X[rows], Y[rows].copy()) for rows in blocks(len(X), 1, 32))
+    return np.concatenate([np.diag(part) for part in parts])
+
+
+@dataclass(frozen=True)
+class WithoutNugget:
+    """A kernel without its white noise."""
+
+    kernel: Kernel
+
+    def __call__(self, X: Array, Y: Array) -> Array:
+        return covariance(self.kernel, X, Y.copy())

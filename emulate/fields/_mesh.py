@@ -73,7 +73,7 @@ class LinearElements:
     def locate(self, X: Array) -> tuple[Array, Array]:
         """Return the cell of each point and its barycentric coordinates there.
 
-        Only nearby cells are tried, where scikit-fem's finder falls back on all pairs.
+        Nearby cells are tried first, where scikit-fem's finder falls back on all pairs at once.
         """
         tree, size = KDTree(self.centroids), self.cells.shape[1]
         cells, weights = np.empty(len(X), dtype=np.int64), np.empty((len(X), size))
@@ -87,8 +87,12 @@ class LinearElements:
                 best = np.arange(len(rows)), shares.min(axis=2).argmax(axis=1)
                 cells[rows], weights[rows] = near[best], shares[best]
             pending = pending[weights[pending].min(axis=1) < -1e-9]
-        if pending.size:
-            raise ValueError(f"The point {short(X[pending[0]])} lies outside the mesh.")
+        for row in pending:  # in a large cell, beside thousands of small ones
+            shares = 1 / size + np.einsum("kvd,kd->kv", self.gradients, X[row] - self.centroids)
+            cells[row] = shares.min(axis=1).argmax()
+            weights[row] = shares[cells[row]]
+            if weights[row].min() < -1e-9:
+                raise ValueError(f"The point {short(X[row])} lies outside the mesh.")
         return cells, weights
 
     def interpolation(self, X: Array) -> sparse.csr_array:

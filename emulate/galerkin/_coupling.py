@@ -136,11 +136,11 @@ class Coupling:
             [unit, *(self.of_input(j) @ unit for j in range(len(self._weights)))]
         )
 
-    def project(self, value: Array | Expansion, terms: slice = slice(None)) -> Array:
+    def project(self, value: Array | Expansion) -> Array:
         """Return the coefficients (n_terms, n) of an expansion, or of an affine function's rows."""
         if not isinstance(value, Expansion):
-            return self.affine[terms, : len(value)] @ value
-        keys = self._keys[terms]
+            return self.affine[:, : len(value)] @ value
+        keys = self._keys
         _, here, there = np.intersect1d(keys, value.indices @ self._weights, return_indices=True)
         coefficients = np.zeros((len(keys), coefficient_columns(value).shape[1]))
         coefficients[here] = coefficient_columns(value)[there]

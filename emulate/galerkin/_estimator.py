@@ -31,13 +31,14 @@ from emulate.galerkin._outputs import Solution
 MAX_TERMS = 20_000  # beyond this, sampling is the cheaper method
 MAX_UNKNOWNS = 50_000_000  # 400 MB for each of the solver's vectors
 _MAX_DEGREE = 60  # products need twice the degree, within the polynomials' limit of 200
+_PATIENCE = 6  # degrees without a gain, as for an oscillation that they cannot yet follow
 _POOR = 0.3  # in deviations: a tenth of the variance
 
 
 class StochasticGalerkin(ExpansionSurrogate):
     """Find u(x) = sum_a u_a psi_a(x) whose residual is orthogonal to every psi_a.
 
-    No samples are drawn. After ``fit`` it behaves as `SparsePCE` does.
+    After ``fit`` it behaves as `SparsePCE` does.
 
     Parameters
     ----------
@@ -64,7 +65,8 @@ class StochasticGalerkin(ExpansionSurrogate):
     residual_ : float
         NaN for an ODE.
     truncation_error_ : float
-        The estimated root mean square error, over the output's standard deviation.
+        The root mean square error over the standard deviation, of the output for which that is
+        largest. A system's is measured against true solves at some points.
 
     Examples
     --------
@@ -112,30 +114,31 @@ class StochasticGalerkin(ExpansionSurrogate):
         self._check_size(count_indices(caps, degree, q_norm, len(caps), MAX_TERMS))
         return index_set(len(caps), degree, q_norm, None, caps)
 
-    def _solve(self, indices: Array) -> tuple[Basis, Solution]:
+    def _solve(self, indices: Array, memo: dict[str, Any]) -> tuple[Basis, Solution]:
         coupling = Coupling(self.problem.inputs, indices)
         tolerance = check_number("solver_tolerance", self.solver_tolerance, 0, 1)
         return coupling.basis, self.problem._solve(
-            coupling, tolerance, check_count("max_iter", self.max_iter)
+            coupling, tolerance, check_count("max_iter", self.max_iter), memo
         )
 
     def _raise_degree(self) -> tuple[Basis, Solution]:
         tolerance, degree = check_number("tolerance", self.tolerance), 1
-        found, idle = self._solve(self._terms_of(1)), 0
+        memo: dict[str, Any] = {}
+        found, idle = self._solve(self._terms_of(1), memo), 0
+        least = found[1].truncation_error
         with progress_bar("degrees", self.progress) as bar:
             while not (error := found[1].truncation_error) <= tolerance:
                 degree += 1
                 try:
-                    if idle >= 4:
+                    if idle >= _PATIENCE:
                         raise TooLarge("Higher degrees do not lower it.")
-                    found = self._solve(self._terms_of(degree))
+                    found = self._solve(self._terms_of(degree), memo)
                 except TooLarge as limit:
                     message = f"At degree {degree - 1} the truncation error is still {error:.2g}."
                     warn(f"{message} {limit}", NotConvergedWarning)
                     break
-                idle = (
-                    idle + 1 if not found[1].truncation_error < 0.95 * error else max(0, idle - 1)
-                )
+                gained = found[1].truncation_error < 0.97 * least
+                idle, least = (0, found[1].truncation_error) if gained else (idle + 1, least)
                 bar.update()
         return found
 
@@ -151,11 +154,13 @@ class StochasticGalerkin(ExpansionSurrogate):
                 indices = sort_indices(Basis(self.problem.inputs, self.indices).indices)
                 if indices[0].any():
                     raise ValueError("indices must include the constant term, a row of zeros.")
-                basis, solution = self._solve(indices)
+                basis, solution = self._solve(indices, {})
             elif adaptive:
                 basis, solution = self._raise_degree()
             else:
-                basis, solution = self._solve(self._terms_of(check_count("degree", self.degree, 0)))
+                basis, solution = self._solve(
+                    self._terms_of(check_count("degree", self.degree, 0)), {}
+                )
         if not adaptive and solution.truncation_error > _POOR and len(basis) > 1:
             warn(
                 f"The estimated truncation error is {solution.truncation_error:.2g} standard "

@@ -1,13 +1,15 @@
 """Initial value problems with random data."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
-from scipy.integrate import solve_ivp
+from scipy.integrate import OdeSolution, solve_ivp
 
 from emulate.chaos import Expansion
 from emulate.core import Array, as_numbers, check_number
@@ -16,11 +18,22 @@ from emulate.fields import mean_at
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import KroneckerSum, affine_matrices, independent, random_vector
 from emulate.galerkin._outputs import Solution, check_output, linear_part, relative_error
+from emulate.galerkin._pieces import smooth_pieces
 
 _STIFF = 2e3  # the fastest rate times the span, past which explicit steps are limited by stability
 _MAX_ASSEMBLED = 5_000_000  # entries: 60 MB as a sparse matrix
+_FADED = 1e-4  # of an output's largest deviation, below which its errors are not held against it
 _NODES = chebyshev.chebpts1(8)  # the dense output of either integrator has degree 7 at most
 Slope = Callable[[float, Array], Array]
+
+
+def _blend(forcing: Any) -> float:
+    """Return one number that changes whenever any entry of a forcing does."""
+    if isinstance(forcing, int | float):
+        return forcing
+    values: Any = forcing.coefficients if isinstance(forcing, Expansion) else forcing
+    flat = as_numbers("forcing(t)", values.toarray() if sparse.issparse(values) else values).ravel()
+    return float(flat @ np.sqrt(np.arange(2.5, 2.5 + len(flat))))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +70,8 @@ class LinearODE:
         Report ``output @ u``, not u.
     stiff : bool, optional
         Whether to step implicitly. By default that is decided from the rates.
+    breaks : list of times
+        Where the forcing jumps. Only pulses shorter than 1/8,000 of the span are not found without.
     """
 
     matrices: Any
@@ -67,12 +82,15 @@ class LinearODE:
     forcing: Any = None
     output: Any = None
     stiff: bool | None = None
+    breaks: Any = ()
 
     def __post_init__(self) -> None:
         inputs, forcing = independent(self.inputs), self.forcing
         matrices = affine_matrices(self.matrices, inputs, "matrices")
         size = matrices[0].shape[0]
         check_number("end_time", self.end_time)
+        for time in np.ravel(self.breaks).tolist():
+            check_number("breaks", time, 0, self.end_time, "[]")
         if hasattr(forcing, "modes"):
             if forcing.n_normals > len(inputs):
                 raise ValueError(
@@ -119,9 +137,17 @@ class LinearODE:
 
         return slope, lambda _: matrix
 
-    def _integrate(self, coupling: Coupling, tolerance: float) -> Any:
-        (slope, jacobian), start = self._dynamics(coupling), coupling.project(self.start).ravel()
-        rate = abs(jacobian(start)).sum(axis=1).max()
+    @cached_property
+    def _pieces(self) -> Array:
+        """The times at which the integrator starts anew."""
+        times = np.array([0.0, self.end_time])
+        if callable(self.forcing) and not isinstance(self.forcing, Expansion | _FieldForcing):
+            times = smooth_pieces(lambda time: _blend(self.forcing(time)), self.end_time)
+        return np.union1d(times, self.breaks)
+
+    def _integrate(self, coupling: Coupling, tolerance: float) -> OdeSolution:
+        (slope, jacobian), state = self._dynamics(coupling), coupling.project(self.start).ravel()
+        rate = abs(jacobian(state)).sum(axis=1).max()
         stiff = rate * self.end_time > _STIFF if self.stiff is None else self.stiff
         options: dict[str, Any] = {"method": "DOP853", "rtol": max(tolerance / 10, 1e-13)}
         if stiff:  # Radau's error estimate is of lower order than its steps, and so cautious
@@ -131,52 +157,66 @@ class LinearODE:
                 "jac": lambda _, y: jacobian(y),
             }
         # The start gives the solution's scale or, if it is 0, the forcing does.
-        pushes = (np.abs(slope(t, 0 * start)).max() for t in np.linspace(0, self.end_time, 7))
-        scale = max(np.abs(start).max(), max(pushes) / max(rate, 1 / self.end_time)) or 1.0
-        with np.errstate(all="ignore"):
-            result = solve_ivp(
-                slope,
-                (0, self.end_time),
-                start,
-                dense_output=True,
-                atol=1e-3 * scale * options["rtol"],
-                **options,
-            )
-        if not result.success or not np.isfinite(result.y[:, -1]).all():
-            raise SolverError(
-                f"The projected equations cannot be integrated past t = {result.t[-1]:.4g}; the "
-                "solution may blow up for some inputs. Shorten the span, or change the degree."
-            )
-        return result
+        middles = (self._pieces[1:] + self._pieces[:-1]) / 2
+        seen = np.concatenate([np.linspace(0, self.end_time, 7), self._pieces, middles])
+        push = max(np.abs(slope(t, 0 * state)).max() for t in seen)
+        scale = max(np.abs(state).max(), push / max(rate, 1 / self.end_time)) or 1.0
+        options |= {"dense_output": True, "atol": 1e-3 * scale * options["rtol"]}
+        times, steps = [0.0], []
+        for low, high in pairwise(self._pieces):
+            # At a break the forcing has two values, of which each piece takes its own.
+            ends = np.nextafter(low, high), np.nextafter(high, low)
 
-    def _solve(self, own: Coupling, tolerance: float, max_iter: int) -> Solution:
+            def inside(t: float, y: Array, ends: tuple[float, float] = ends) -> Array:
+                return slope(min(max(t, ends[0]), ends[1]), y)
+
+            with np.errstate(all="ignore"):
+                result = solve_ivp(inside, (low, high), state, **options)
+            state = result.y[:, -1]
+            if not result.success or not np.isfinite(state).all():
+                raise SolverError(
+                    f"The projected equations cannot be integrated past t = {result.t[-1]:.4g}; "
+                    "the "
+                    "solution may blow up for some inputs. Shorten the span, or change the degree."
+                )
+            times += list(result.t[1:])
+            steps += result.sol.interpolants
+        return OdeSolution(times, steps)
+
+    def _outputs(self, solution: OdeSolution, times: Array) -> Array:
+        """Return the coefficients, shape (*times.shape, n_terms, *output shape)."""
+        states = solution(times.ravel()).T.reshape(*times.shape, -1, self.size)
+        return linear_part(self.output, states)
+
+    def _solve(
+        self, own: Coupling, tolerance: float, max_iter: int, memo: dict[str, Any]
+    ) -> Solution:
         """Integrate, and estimate the error by integrating again with the next terms added."""
-        result, shape = self._integrate(own, tolerance), (len(own), self.size)
-        breaks = result.t
+        solution = self._integrate(own, tolerance)
+        breaks, checks = solution.ts, np.linspace(0, self.end_time, 9)[1:]
         times = breaks[:-1, None] + np.diff(breaks)[:, None] * (_NODES + 1) / 2
-        values = linear_part(self.output, result.sol(times.ravel()).T.reshape(*times.shape, *shape))
-        history = np.einsum(
-            "kn,in...->ik...", np.linalg.inv(chebyshev.chebvander(_NODES, 7)), values
-        )
-        final = linear_part(self.output, result.y[:, -1].reshape(shape))
+        fitting = np.linalg.inv(chebyshev.chebvander(_NODES, 7))
+        history = np.einsum("kn,in...->ik...", fitting, self._outputs(solution, times))
+        coarse = self._outputs(solution, checks)
+        found = Solution(coarse[-1].copy(), len(breaks) - 1, np.nan, np.nan, breaks, history)
+        varying = callable(self.forcing) and not isinstance(self.forcing, Expansion)
+        forcings = [self.forcing(t) for t in self._pieces] if varying else [self.forcing]
         try:
-            wider = self._integrate(
-                Coupling(
-                    self.inputs, np.vstack([own.indices, own.margin(self.start, self.forcing)])
-                ),
-                tolerance,
+            wider = Coupling(
+                self.inputs, np.vstack([own.indices, own.margin(self.start, *forcings)])
             )
+            fine = self._outputs(self._integrate(wider, tolerance), checks)
         except TooLarge:
-            return Solution(final, len(breaks) - 1, np.nan, np.nan, breaks, history)
-        # Over the span, not at its end alone, where a decayed solution may be only rounding.
-        checks = np.linspace(0, self.end_time, 9)[1:]
-        coarse, fine = (
-            linear_part(self.output, np.moveaxis(r.sol(checks).reshape(-1, self.size, 8), 2, 1))
-            for r in (result, wider)
+            return found
+        gaps = fine.copy()
+        gaps[:, : len(own)] -= coarse
+        squares, variances = np.sum(gaps**2, axis=1), np.sum(fine[:, 1:] ** 2, axis=1)
+        # Each output at each time, against its own deviation then, or a share of its largest.
+        variances = np.maximum(variances, _FADED**2 * variances.max(axis=0))
+        sizes = np.broadcast_to(np.sqrt(np.sum(fine**2, axis=1).max(axis=0)), squares.shape)
+        return replace(
+            found, truncation_error=relative_error(squares, variances, sizes, 10 * tolerance)
         )
-        gaps = np.concatenate([fine[: len(own)] - coarse, fine[len(own) :]])
-        error = relative_error(float(np.sum(gaps**2)), fine)
-        return Solution(final, len(breaks) - 1, np.nan, error, breaks, history)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

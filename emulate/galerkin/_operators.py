@@ -104,12 +104,8 @@ class KroneckerSum:
                 terms.append((own - own[0, 0] * identity, matrix))
         return cls([(identity, mean), *terms])
 
-    def block(self, rows: slice, columns: slice) -> "KroneckerSum":
-        """Return the part that takes some terms to some others."""
-        return KroneckerSum((g[rows, columns], a) for g, a in self.terms)
-
-    def apply(self, coefficients: Array, n_rows: int | None = None) -> Array:
-        result = np.zeros((n_rows or len(coefficients), coefficients.shape[1]))
+    def apply(self, coefficients: Array) -> Array:
+        result = np.zeros(coefficients.shape)
         for g, a in self.terms:
             rows = np.flatnonzero(np.diff(g.indptr))  # with many inputs most rows are empty
             if len(rows) == len(result):

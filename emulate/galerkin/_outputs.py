@@ -13,6 +13,7 @@ from emulate.galerkin._coupling import TooLarge
 
 _MAX_GAUSS_POINTS = 20_000  # beyond this, Sobol' points need fewer for the same terms
 _MAX_FITTED_TERMS = 3_000  # the design matrix then takes 400 MB
+_NOISE = 30  # times the solver's tolerance, that an output may be off by
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,21 @@ def linear_part(output: Any, coefficients: Array) -> Array:
     return flat.reshape(*coefficients.shape[:-1], *output.shape[:-1])
 
 
-def relative_error(squared_error: float, coefficients: Array) -> float:
-    """Return an error over the deviation; outputs that hardly vary count against their size."""
-    scale = np.sum(coefficients[1:] ** 2) + 1e-16 * np.sum(coefficients[0] ** 2)
-    return float(np.sqrt(squared_error / scale)) if scale else float(squared_error > 0)
+def relative_error(squared_errors: Array, variances: Array, sizes: Array, accuracy: float) -> float:
+    """Return the largest error of any output, over its own deviation.
+
+    What the solver's ``accuracy`` explains is no error: a share of each output's root mean square
+    ``sizes`` or, for one that is zero but for rounding, of the largest.
+    """
+    zero = sizes <= 1e-13 * sizes.max()
+    noise = _NOISE * accuracy * np.where(zero, sizes.max(), sizes)
+    errors, deviations = np.maximum(np.sqrt(squared_errors) - noise, 0), np.sqrt(variances)
+    scales = np.where(deviations > noise, deviations, np.where(zero, sizes.max(), sizes))
+    return float(np.max(errors / np.where(scales > 0, scales, 1.0)))
 
 
-def project(function: Callable[[Array, Array], Any], solution: Expansion) -> tuple[Array, float]:
-    """Return the coefficients of function(X, u(X)), and the relative size of what they miss.
+def project(function: Callable[[Array, Array], Any], solution: Expansion) -> Array:
+    """Return the coefficients of function(X, u(X)).
 
     A Gauss rule is used, or else least squares. Only the expansion is evaluated;
     the equations are not solved again.
@@ -75,8 +83,7 @@ def project(function: Callable[[Array, Array], Any], solution: Expansion) -> tup
     roots = np.sqrt(weights)[:, None]
     design, target = basis(X) * roots, y.reshape(len(y), -1) * roots
     fitted = linalg.lstsq(design, target, lapack_driver="gelsy")[0]
-    error = relative_error(float(np.sum((design @ fitted - target) ** 2)), fitted)
-    return fitted.reshape(len(basis), *y.shape[1:]), error
+    return fitted.reshape(len(basis), *y.shape[1:])
 
 
 def _rule(basis: Basis) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
 """Linear systems with a random matrix."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from emulate.chaos import Basis, Expansion, count_indices, index_set
-from emulate.core import Array, as_numbers, blocks
+from emulate.chaos import Basis, Expansion, Space, count_indices, index_set
+from emulate.core import Array, as_numbers
 from emulate.galerkin import _krylov as krylov
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import (
@@ -19,9 +21,45 @@ from emulate.galerkin._operators import (
     random_vector,
 )
 from emulate.galerkin._outputs import Solution, check_output, linear_part, project, relative_error
+from emulate.galerkin._probes import Probes, probe_count, probe_points, solve_sums
+from emulate.inputs import Inputs
 
 _MAX_MATRICES = 20_000  # each is assembled by a call of the user's function
-_MAX_MARGIN = 200_000  # terms whose residual is formed: ten times the largest basis
+_SERIES_TERMS, _SERIES_DEGREE = 500, 40  # up to which a function is asked for more than is needed
+
+
+@dataclass(frozen=True)
+class Series:
+    """A function of multi-indices, for matrices or vectors, that also knows its sum at a point."""
+
+    term: Callable[[tuple[int, ...]], Any]
+    at: Callable[[Array], Any]
+
+    def __call__(self, index: tuple[int, ...]) -> Any:
+        return self.term(index)
+
+
+def _series(terms: Any, inputs: Inputs, X: Array, degree: int) -> tuple[Array, list[Any]]:
+    """Return factors (n_points, n_terms), and the terms that they weigh to give a series' sum."""
+    if isinstance(terms, Series):
+        return np.eye(len(X)), [terms.at(x) for x in X]
+    if callable(terms):
+        top = max(2 * degree, 1)
+        caps = Space.build(inputs, max(top, _SERIES_DEGREE)).degrees
+
+        def count(total: int) -> int:
+            return count_indices(caps, total, 1.0, len(caps), _MAX_MATRICES)
+
+        while top > degree + 1 and count(top) > _MAX_MATRICES:
+            top -= 1
+        while top < _SERIES_DEGREE and count(top + 1) <= _SERIES_TERMS:
+            top += 1
+        function, terms = terms, {}
+        for index in map(tuple, index_set(len(caps), top, 1.0, None, caps).tolist()):
+            with suppress(LookupError):  # a table that ends where the projection does
+                terms[index] = function(index)
+    terms = {index: term for index, term in terms.items() if term is not None}
+    return Basis(inputs, list(terms))(X), list(terms.values())
 
 
 class _System(ABC):
@@ -42,41 +80,80 @@ class _System(ABC):
     def _operator(self, coupling: Coupling, degree: int) -> KroneckerSum:
         """Return the matrix on a basis, exactly at least up to products of twice that degree."""
 
+    @abstractmethod
+    def _matrices_at(self, X: Array, degree: int) -> tuple[Array, Sequence[Any]]:
+        """Return factors (n_points, n_matrices), and the matrices that they weigh at each point."""
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.size:,} unknowns, {len(self.inputs)} inputs)"
 
-    def _right(self, coupling: Coupling, rows: slice) -> Array:
-        """Return the right-hand side's coefficients on some of the terms."""
+    def _right(self, coupling: Coupling) -> Array:
+        """Return the right-hand side's coefficients."""
         if isinstance(self.rhs, Expansion) or not callable(self.rhs):
-            return coupling.project(self.rhs, rows)
-        vectors = [self.rhs(index) for index in map(tuple, coupling.indices[rows].tolist())]
+            return coupling.project(self.rhs)
+        vectors = [self.rhs(index) for index in map(tuple, coupling.indices.tolist())]
         return np.reshape(as_numbers("rhs", vectors), (len(vectors), self.size))
 
-    def _solve(self, own: Coupling, tolerance: float, max_iter: int) -> Solution:
-        """Solve, and estimate the error by one mean solve of the residual on the next terms."""
-        count, margin = len(own), own.margin(self.rhs, self.matrices)
-        known = len(margin) <= _MAX_MARGIN
-        wider = Coupling(self.inputs, np.vstack([own.indices, margin])) if known else own
-        whole = self._operator(wider, int(own.indices.sum(axis=1).max()))
-        operator = whole.block(slice(count), slice(count))
-        precondition = krylov.mean_solver(operator)
-        u, n_iter, residual = krylov.solve(
-            operator, precondition, self._right(own, slice(None)), tolerance, max_iter
-        )
+    def _right_at(self, X: Array, degree: int) -> Array:
+        if isinstance(self.rhs, Expansion):
+            return self.rhs(X).reshape(len(X), -1)
+        if not callable(self.rhs):
+            return np.column_stack([np.ones(len(X)), X])[:, : len(self.rhs)] @ self.rhs
+        factors, vectors = _series(self.rhs, self.inputs, X, degree)
+        return factors @ np.reshape(as_numbers("rhs", vectors), (len(vectors), self.size))
 
-        squares = 0.0 if known else np.nan
-        for part in blocks(len(wider) - count, self.size):
-            rows = slice(count + part.start, count + part.stop)
-            right = self._right(wider, rows)
-            left = whole.block(rows, slice(count)).apply(u, len(right))
-            squares += np.sum(linear_part(self.output, precondition(right - left)) ** 2)
-        coefficients = linear_part(self.output, u)
-        error = relative_error(squares, coefficients) if known else np.nan
+    def _probe(self, solution: Expansion) -> Probes:
+        """Solve outright at some points, spread most in the inputs that matter to a solution."""
+        coefficients = solution.coefficients.reshape(len(solution.basis), -1)[1:] ** 2
+        shares = (coefficients / np.maximum(coefficients.sum(axis=0), 1e-300)).sum(axis=1)
+        importance, degree = (
+            shares @ (solution.indices[1:] > 0),
+            int(solution.indices.sum(axis=1).max()),
+        )
+        count = probe_count(self.size)
+        if isinstance(self.matrices, Series):  # it makes one matrix at a time
+            count = min(count, 256)
+        X, weights = probe_points(self.inputs, count, importance)
+        with np.errstate(all="ignore"):
+            U = solve_sums(*self._matrices_at(X, degree), self._right_at(X, degree))
+            solved = np.isfinite(U).all(axis=1)
+            own = linear_part(self.output, U[solved])
+            own = (
+                as_numbers("The problem's output", self.output(X[solved], own))
+                if callable(self.output)
+                else own
+            )
+        outputs = np.full((len(X), int(np.prod(solution.shape))), np.nan)
+        outputs[solved] = (own + self.offset).reshape(-1, outputs.shape[1])
+        return Probes(X, weights, outputs)
+
+    def _solve(
+        self, own: Coupling, tolerance: float, max_iter: int, memo: dict[str, Any]
+    ) -> Solution:
+        """Solve, and measure the error against true solves. ``memo`` keeps those for later."""
+        operator = self._operator(own, int(own.indices.sum(axis=1).max()))
+        u, n_iter, residual = krylov.solve(
+            operator, krylov.mean_solver(operator), self._right(own), tolerance, max_iter
+        )
         if callable(self.output):
-            coefficients, missed = project(self.output, Expansion(own.basis, u))
-            error = float(np.hypot(error, missed))
+            coefficients = project(self.output, Expansion(own.basis, u))
+        else:
+            coefficients = linear_part(self.output, u)
         coefficients[0] += self.offset
+        found = Expansion(own.basis, coefficients)
+        if "probes" not in memo or self._is_endless():
+            memo["probes"] = self._probe(found)
+        with np.errstate(all="ignore"):
+            values = np.tensordot(own.basis(memo["probes"].X), coefficients, 1)
+            squares, variances = memo["probes"].squares(values)
+        sizes = np.sqrt(np.ravel(coefficients[0]) ** 2 + variances)
+        error = relative_error(squares, variances, sizes, max(tolerance, residual))
         return Solution(coefficients, n_iter, residual, error)
+
+    def _is_endless(self) -> bool:
+        """Whether some of the data is a series that is known only as far as it is asked for."""
+        parts = self.matrices, self.rhs
+        return any(callable(part) and not isinstance(part, Expansion | Series) for part in parts)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +187,9 @@ class AffineSystem(_System):
     def _operator(self, coupling: Coupling, degree: int) -> KroneckerSum:
         return KroneckerSum.affine(coupling, self.matrices)
 
+    def _matrices_at(self, X: Array, degree: int) -> tuple[Array, Sequence[Any]]:
+        return np.column_stack([np.ones(len(X)), X])[:, : len(self.matrices)], self.matrices
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChaosSystem(_System):
@@ -121,7 +201,7 @@ class ChaosSystem(_System):
         An ``Expansion`` with square outputs; or a dict from multi-indices to dense or sparse
         matrices; or a function that gives the matrix of any multi-index, or None for zero. A
         function is asked for all the terms up to twice the degree, which makes the projection
-        exact.
+        exact, and in few inputs for more, to measure the error.
     rhs, inputs, output, offset : as for `AffineSystem`
         ``rhs`` may also be a function that gives the vector of any multi-index.
     """
@@ -168,3 +248,7 @@ class ChaosSystem(_System):
             for c, matrix in matrices.items()
             if matrix is not None
         )
+
+    def _matrices_at(self, X: Array, degree: int) -> tuple[Array, Sequence[Any]]:
+        factors, terms = _series(self.matrices, self.inputs, X, degree)
+        return factors, [as_matrix(term, "A term of matrices", self.size) for term in terms]

@@ -12,7 +12,7 @@ from emulate.core import Array, FilePath, Model, Seed
 from emulate.inputs import Inputs, InputsLike, places_by_name
 from emulate.running import Checkpoint, Runner
 from emulate.sampling._estimate import Estimate
-from emulate.sampling._single_level import Goal, quasi_monte_carlo, refine_random
+from emulate.sampling._single_level import Goal, quasi_monte_carlo, reach
 from emulate.sampling._sources import source_of
 from emulate.sampling._terms import Term
 
@@ -62,7 +62,7 @@ def control_variate(
             known = alone.mean, alone.standard_error, alone.variance, alone.variance_error
         source = source_of(f, inputs, model.target_names_, False, cheap)
         term = Term(source, 0, width=len(inputs), batch_size=batch_size)
-        converged = refine_random(term, goal, runner)
+        converged = reach(term, goal, runner)
     gap = Estimate._of("control variate", [term], converged)
     mean, error, variance, variance_error = (
         np.reshape(np.broadcast_to(v, model.output_shape_), np.shape(gap.mean)) for v in known

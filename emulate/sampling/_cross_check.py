@@ -21,7 +21,7 @@ from emulate.core import (
 from emulate.running import Checkpoint, Runner, Task
 from emulate.sampling._estimate import Estimate
 from emulate.sampling._multilevel import estimate_levels
-from emulate.sampling._single_level import PILOT, Goal, estimate_source, make_rule
+from emulate.sampling._single_level import PILOT, Goal, estimate_source, make_rule, reach
 from emulate.sampling._sources import Source, source_of
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ def cross_check(
         )
         rules = (None, 1), (make_rule("lattice", False), 16)
         same_level = [
-            estimate_source(source, goal, part, *rule, width=len(inputs))
+            estimate_source(source, goal, part, *rule, reach, width=len(inputs))
             for part, rule in zip(runners[1:3], rules, strict=True)
         ]
         found = list(same_level)

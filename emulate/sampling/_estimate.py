@@ -59,12 +59,14 @@ class Estimate:
     cost : float
         Runs of the function, or for levels the sum of their costs.
     converged : bool
-        False if a cap or a lack of convergence ended the run before its target.
+        False if the run ended before its target, or if its error bar cannot be trusted.
     dof : float
-        The degrees of freedom of ``standard_error``.
+        The degrees of freedom of ``standard_error``; of several outputs, the least.
     levels : tuple of Level
     rates : dict of Rate
         "alpha", "beta" and "gamma": how fast corrections, their variances and costs change.
+    n_failed : int
+        In an inversion, the forward runs that failed and were rejected.
     """
 
     method: str
@@ -80,14 +82,15 @@ class Estimate:
     variance_bias: Any = 0.0
     levels: tuple[Any, ...] = ()
     rates: dict[str, Rate] = field(default_factory=dict)
+    n_failed: int = 0
 
     @classmethod
     def _of(cls, method: str, terms: Sequence[Term], converged: bool, **more: Any) -> "Estimate":
         """Add up independent terms; the degrees of freedom are Welch and Satterthwaite's."""
         squares = np.array([term.mean_variance for term in terms])
         spread, spread_squares = np.sum([term.spread() for term in terms], axis=0)
-        shares = squares.reshape(len(terms), -1).sum(axis=1) + 1e-300
-        dof = 1 / np.sum((shares / shares.sum()) ** 2 / [term.dof for term in terms])
+        shares = (squares + 1e-300) / (squares + 1e-300).sum(axis=0)
+        dof = np.min(1 / np.sum(shares**2 / [term.dof for term in terms], axis=0))
         mean, variance = np.sum([term.mean for term in terms], axis=0), np.maximum(spread, 0)
         totals = sum(term.count for term in terms), sum(term.cost for term in terms)
         errors = np.sqrt(squares.sum(axis=0)), np.sqrt(spread_squares)
@@ -138,6 +141,7 @@ class Estimate:
 
         lines = [
             f"{self.method}: {self.n_samples:,} samples, cost {self.cost:.3g}"
+            + (f", {self.n_failed:,} failed runs rejected" if self.n_failed else "")
             + ("" if self.converged else ", NOT converged"),
             f"mean     {show(self.mean, 7)} +- {show(self.rmse, 2)}",
             f"variance {show(self.variance, 7)} +- {show(self.variance_error, 2)}",

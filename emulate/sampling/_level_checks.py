@@ -11,34 +11,60 @@ from emulate.sampling._terms import Term
 
 _HIGH_KURTOSIS = 100.0  # a variance from 100 samples is then uncertain by its own size
 _SHRINKING = 0.8  # less of a fall than this could be sampling error
+_SLOWEST, _USUAL_RATE, _FASTEST = 0.05, 0.5, 4.0  # few schemes are slower than the second
+_CLEAR = 0.35  # the relative error of a correction that stands clear of its noise
+_PLUNGE = 0.6  # by which a rate may rise over a level, as a scheme settles
 _UNSURE = 0.2  # kurtosis over count: about the squared relative error of a variance
 
 
-def decay(values: Array, noise: Array | float = 0.0) -> float:
-    """Return the exponent of 2 per level, from 0.5 to 4, at which the last positive values fall.
+def _fitted_decay(values: Array, noise: Array) -> tuple[float, float]:
+    """Return the exponent of 2 per level at which the last positive values fall, and its error.
 
     A value counts less the larger its relative ``noise`` is.
     """
     levels = np.flatnonzero(values > 0)[-5:]
     if len(levels) < 2:
-        return 0.5
-    weights = 1 / np.hypot(np.broadcast_to(noise, values.shape)[levels], 0.1)
-    return float(np.clip(np.polyfit(levels, -np.log2(values[levels]), 1, w=weights)[0], 0.5, 4.0))
+        return _USUAL_RATE, np.inf
+    weights = 1 / (noise[levels] ** 2 + 0.1**2)
+    centred = levels - np.average(levels, weights=weights)
+    slopes = weights * centred / np.sum(weights * centred**2)
+    error = np.linalg.norm(slopes * noise[levels]) / np.log(2)
+    return float(-slopes @ np.log2(values[levels])), float(error)
 
 
-def remaining_bias(corrections: Array, scale: Array, errors: Array | float = 0.0) -> Array:
+def decay(values: Array) -> float:
+    """Return the exponent of 2 per level, from 0.5 to 4, at which variances fall."""
+    return float(np.clip(_fitted_decay(values, 0 * values)[0], _USUAL_RATE, _FASTEST))
+
+
+def _bias_rate(corrections: Array, errors: Array) -> float:
+    """Return a rate at which one output's corrections can be trusted to go on falling."""
+    sizes = np.abs(corrections)
+    noise = np.minimum(errors / np.maximum(sizes, 1e-100), 1e3)
+    rate, error = _fitted_decay(sizes, noise)
+    clear = np.flatnonzero((noise < _CLEAR) & (sizes > 0))
+    if len(clear) < 2:
+        return float(np.clip(rate, _USUAL_RATE, 1.0))
+    # A slow rate is believed once the corrections show it, and then with its error against us.
+    slow = rate + error < 1
+    rate = max(rate - error, rate / 2) if slow else max(rate - error / 2, _USUAL_RATE)
+    # Corrections that plunge or change sign are passing through zero, and will come back.
+    last = clear[-3:]
+    steps = -np.diff(np.log2(sizes[last])) / np.diff(last)
+    turning = np.ptp(np.sign(corrections[last])) > 0 or steps[-1] > steps[0] + _PLUNGE
+    return float(np.clip(rate, _SLOWEST, 1.0 if turning else _FASTEST if len(clear) > 2 else 2.0))
+
+
+def remaining_bias(corrections: Array, errors: Array) -> Array:
     """Return the sum of the corrections still to come, if they go on falling geometrically.
 
     The two before the last count too, carried forward, in case the last is small by chance.
-    ``errors`` are the corrections' standard errors.
+    ``errors`` are the corrections' standard errors. Each output has its own rate.
     """
-    sizes = np.abs(corrections)
-    largest, noise = (
-        (np.broadcast_to(v, sizes.shape) / scale).reshape(len(sizes), -1).max(axis=1)
-        for v in (sizes, errors)
-    )
-    factor = 2 ** decay(largest, np.minimum(noise / np.maximum(largest, 1e-100), 1e3))
-    carried = [size / factor**age for age, size in enumerate(sizes[::-1][:3])]
+    columns = (np.reshape(values, (len(values), -1)).T for values in (corrections, errors))
+    rates = [_bias_rate(*pair) for pair in zip(*columns, strict=True)]
+    factor = 2 ** np.reshape(rates, corrections.shape[1:])
+    carried = [size / factor**age for age, size in enumerate(np.abs(corrections)[::-1][:3])]
     return np.max(carried, axis=0) / (factor - 1)
 
 

@@ -22,6 +22,7 @@ from emulate.sampling._level_checks import (
 from emulate.sampling._single_level import PILOT, Goal, first_length, make_rule
 from emulate.sampling._sources import LevelSource
 from emulate.sampling._streams import Rule
+from emulate.sampling._tails import LEAST_SAMPLES, PATIENCE, check_tails, doubts, unsure
 from emulate.sampling._terms import Term
 
 _BIAS_SHARE = 0.25  # of the mean square error
@@ -29,6 +30,8 @@ _FIRST_LEVELS = 3  # two corrections are the fewest that show a rate
 _LEVELS_TO_SHRINK = 6  # a 32-fold refinement without gain is no convergence
 _LATER_PILOT = 32  # fine levels are dear, and often need no more than this
 _QUASI_PILOT = 4  # points for each randomisation, for the same reason
+_LOOKING = 0.25  # of the cost so far, that may go to the last two corrections to find their rate
+_SHARP = 5.0  # standard errors in a correction that show a rate well
 _MAX_LEVEL = 16
 _GROWTH = 4.0  # the most that samples grow before the bias is looked at again
 
@@ -79,6 +82,8 @@ class _Hierarchy:
             if self.rule is not None and not self.rule.extensible:
                 break
             length //= 2
+        if self.rule is not None:
+            term.find_axes(self.runner)
         term.extend(self.runner, length)
         if n_samples is None:
             most, outputs = self.left / (3 * term.unit_cost), np.isfinite(self.goal.rmse)
@@ -92,7 +97,7 @@ class _Hierarchy:
         means, squares = np.swapaxes(
             [(term.mean, term.mean_variance) for term in self.terms[1:]], 0, 1
         )
-        return remaining_bias(means, self.goal.rmse, np.sqrt(squares))
+        return remaining_bias(means, np.sqrt(squares))
 
     def refine(self) -> bool | None:
         """Take more samples where they help most; None if enough, False if the cap forbids it."""
@@ -169,19 +174,47 @@ class _Hierarchy:
             if not self.add_level():
                 return self.goal.capped()
 
-    def run(self, n_samples: Sequence[int] | None, max_level: int) -> Estimate:
+    def _grow(self, term: Term, count: float, budget: float = np.inf) -> bool:
+        """Bring a term towards ``count`` samples within a budget; return whether it grew."""
+        before = term.count
+        term.grow(self.runner, min(count, before + min(budget, self.left) / term.unit_cost))
+        return term.count > before
+
+    def make_sure(self, max_level: int) -> bool:
+        """Look on for rare events and for a slow bias, and meet the error again if they show."""
+        self._grow(self.terms[0], LEAST_SAMPLES)
+        budget = _LOOKING * sum(term.cost for term in self.terms)
+        # The rate of the bias shows only in corrections that stand clear of their noise.
+        for term in self.terms[1:][-2:]:
+            wanted = np.maximum(np.abs(term.mean) / _SHARP, self.goal.rmse / _SHARP**2)
+            self._grow(term, term.count * np.max(term.mean_variance / wanted**2), budget / 2)
+        if not self.adapt(max_level):
+            return False
+        most = PATIENCE * sum(term.cost for term in self.terms)
+        while unsure(self.terms, self.goal.rmse):
+            term = self.terms[int(np.argmax(doubts(self.terms, self.goal.rmse)))]
+            if not self._grow(term, 2 * term.count, most - sum(t.cost for t in self.terms)):
+                break
+            if not self.adapt(max_level):
+                return False
+        return check_tails(self.terms, self.goal.rmse)
+
+    def run(self, n_samples: Sequence[int] | None, max_level: int, wary: bool = True) -> Estimate:
         if n_samples is None:
             converged = self.adapt(check_count("max_level", max_level))
+            if converged and wary:
+                converged = self.make_sure(max_level)
         else:
             if np.ndim(n_samples) != 1 or len(n_samples) < 2:
                 raise ValueError("n_samples must list the samples of two or more levels.")
             counts = [check_count("n_samples", count, 2) for count in n_samples]
             converged = all(map(self.add_level, counts)) or self.goal.capped()
+            check_tails(self.terms, self.goal.rmse)
         terms = self.terms
         errors = np.sum([term.mean_variance for term in terms], axis=0)
         rows = level_table(terms, int(np.argmax(errors / self.goal.rmse**2)))
-        spreads = np.array([term.spread()[0] for term in terms[1:]])
-        biases = {"bias": self.bias(), "variance_bias": remaining_bias(spreads, np.ones(1))}
+        spreads, squares = np.swapaxes([term.spread() for term in terms[1:]], 0, 1)
+        biases = {"bias": self.bias(), "variance_bias": remaining_bias(spreads, np.sqrt(squares))}
         method = "MLMC" if self.rule is None else "MLQMC"
         return Estimate._of(
             method, terms, converged, levels=rows, rates=fitted_rates(rows), **biases
@@ -199,9 +232,9 @@ def _check_levels(levels: Any) -> Any:
 def estimate_levels(
     levels: Any, goal: Goal, runner: Runner, rule: Rule | None, n_shifts: int
 ) -> Estimate:
-    """Run a multilevel estimator with its default settings, on a runner that is already open."""
+    """Run a multilevel estimator on an open runner, for a caller that allows for tails itself."""
     hierarchy = _Hierarchy(_check_levels(levels), None, goal, runner, rule, n_shifts, None)
-    return hierarchy.run(None, _MAX_LEVEL)
+    return hierarchy.run(None, _MAX_LEVEL, wary=False)
 
 
 def multilevel_monte_carlo(
@@ -272,7 +305,8 @@ def multilevel_quasi_monte_carlo(
 
     ``levels`` is as for `multilevel_monte_carlo`. Its ``rng`` serves ``random``, ``uniform``,
     ``standard_normal`` and ``normal`` from successive coordinates of the lattice, for any size
-    with an axis of length n; so draw what matters most first. Other draws are pseudo-random.
+    with an axis that follows n; so draw what matters most first. Other draws are pseudo-random.
+    Three runs on each level, which are not counted, show which is which.
     The remaining arguments are those of `multilevel_monte_carlo` and `quasi_monte_carlo`.
     """
     levels, goal = _check_levels(levels), Goal.of(None, rmse, max_cost)

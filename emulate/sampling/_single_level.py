@@ -15,6 +15,7 @@ from emulate.sampling._estimate import Estimate
 from emulate.sampling._lattice import Lattice
 from emulate.sampling._sources import Source, source_of
 from emulate.sampling._streams import Rule
+from emulate.sampling._tails import LEAST_SAMPLES, PATIENCE, check_tails, unsure
 from emulate.sampling._terms import Term
 
 PILOT = 100  # gives a normal deviation to 7%
@@ -61,8 +62,7 @@ class Goal:
         return False
 
 
-def refine_random(term: Term, goal: Goal, runner: Runner) -> bool:
-    """Sample independently until the goal or the cap; return whether the goal was met."""
+def _reach_random(term: Term, goal: Goal, runner: Runner) -> bool:
     most = max(2.0, np.floor(goal.max_cost))
     term.extend(runner, int(min(goal.n_samples or PILOT, most)))
     term.look_longer(runner, most, np.isfinite(goal.rmse))
@@ -73,8 +73,7 @@ def refine_random(term: Term, goal: Goal, runner: Runner) -> bool:
     return True
 
 
-def refine_quasi(term: Term, goal: Goal, runner: Runner) -> bool:
-    """Double a quasi-random term until the goal or the cap; return whether the goal was met."""
+def _reach_quasi(term: Term, goal: Goal, runner: Runner) -> bool:
     term.extend(runner, first_length(term, goal))
     term.look_longer(runner, goal.max_cost, np.isfinite(goal.rmse))
     while (excess := goal.excess(term.mean_variance)) > 1 or term.count < (goal.n_samples or 0):
@@ -86,6 +85,29 @@ def refine_quasi(term: Term, goal: Goal, runner: Runner) -> bool:
         )
         term.double(runner, times)
     return True
+
+
+def reach(term: Term, goal: Goal, runner: Runner) -> bool:
+    """Sample until the estimated error meets the goal, or to the cap; return whether it is met."""
+    return (_reach_random if term.rule is None else _reach_quasi)(term, goal, runner)
+
+
+def make_sure(term: Term, goal: Goal, runner: Runner) -> bool:
+    """Reach the goal, and then look on for what the samples so far may have missed."""
+    if not reach(term, goal, runner):
+        return False
+    if goal.n_samples is not None:
+        check_tails([term], goal.rmse)
+        return True
+    term.grow(runner, min(LEAST_SAMPLES, goal.max_cost))
+    if not reach(term, goal, runner):
+        return False
+    most = min(PATIENCE * term.count, goal.max_cost)
+    while unsure([term], goal.rmse) and 2 * term.count <= most:
+        term.grow(runner, 2 * term.count)
+        if not reach(term, goal, runner):
+            return False
+    return check_tails([term], goal.rmse)
 
 
 def first_length(term: Term, goal: Goal, pilot: int = QUASI_PILOT) -> int:
@@ -116,11 +138,12 @@ def estimate_source(
     runner: Runner,
     rule: Rule | None = None,
     n_shifts: int = 1,
+    refine: Callable[[Term, Goal, Runner], bool] = make_sure,
     **batching: Any,
 ) -> Estimate:
     """Sample one source, independently or by a rule, to the goal."""
     term = Term(source, 0, 1.0, rule, n_shifts, **batching)
-    converged = (refine_random if rule is None else refine_quasi)(term, goal, runner)
+    converged = refine(term, goal, runner)
     return Estimate._of("Monte Carlo" if rule is None else "QMC", [term], converged)
 
 
@@ -148,10 +171,11 @@ def monte_carlo(
         Defaults to ``f.inputs``.
     n_samples : int, optional
     rmse : float, or array of the output's shape, optional
-        The standard error to reach. With neither, 16,384 samples are taken.
+        The standard error to reach, with 3,072 samples at least, so that rare events show. With
+        neither, 16,384 samples are taken.
     random_state : None, int, Generator or RandomState
     max_cost : float, optional
-        The most runs. Reaching it gives ``converged=False`` and a warning.
+        The most runs. Reaching it short of the target gives ``converged=False`` and a warning.
     batch_size : int, optional
         The runs per call of ``f``, and per entry of the checkpoint. By default it grows from 16.
     n_jobs : int, optional
@@ -223,5 +247,5 @@ def quasi_monte_carlo(
     )
     problem = {"method": "quasi_monte_carlo", "simulator": f, "inputs": inputs, "rule": points}
     with Runner(problem, random_state, n_jobs, checkpoint, progress) as runner:
-        batching = {"width": len(inputs), "batch_size": batch_size}
+        batching: dict[str, Any] = {"width": len(inputs), "batch_size": batch_size}
         return estimate_source(source_of(f, inputs), goal, runner, points, n_shifts, **batching)

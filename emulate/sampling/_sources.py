@@ -21,7 +21,7 @@ def checked_outputs(values: Any, count: int, what: str, X: Array | None = None) 
     if values.shape[:1] != (count,):
         raise ValueError(
             f"{what} must have a row for each of the {count} samples of a batch; got shape "
-            f"{values.shape}. {POINTWISE_ADVICE}"
+            f"{values.shape}. The function is to be vectorised. {POINTWISE_ADVICE}"
         )
     check_finite(what, values, X, unit="runs of a batch")
     if values.size and max(values.max(), -values.min()) > 1e70:

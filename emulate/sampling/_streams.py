@@ -1,6 +1,7 @@
 """Quasi-random points behind the interface of a random generator."""
 
-import copy
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from emulate.core import Array
+from emulate.core import Array, compiled
 from emulate.inputs import open_unit
 from emulate.sampling._lattice import DEFAULT_POINTS, Lattice, leading
 
@@ -32,24 +33,47 @@ class Rule:
         return DEFAULT_POINTS if self.lattice is None else self.lattice.n_points
 
     @property
+    def best_rate(self) -> float:
+        """The power of n as which the error can fall at best."""
+        return 1.5 if self.name == "sobol" else 2.0 if self.tent else 1.0
+
+    @property
     def extensible(self) -> bool:
         return self.capacity & (self.capacity - 1) == 0
 
     def points(self, seed: list[int], start: int, stop: int, first: int, last: int) -> Array:
         """Return the points ``start:stop`` in the coordinates ``first:last``."""
         if self.name == "sobol":
-            engine = copy.deepcopy(_scrambled(tuple(seed), last))
-            # SciPy warns of a first draw that is not a power of two.
-            count = stop - start if start else 1 << (stop - 1).bit_length()
-            points = (engine.fast_forward(start) if start else engine).random(count)[: stop - start]
-            return open_unit(points[:, first:] + 0.5 / _SOBOL_POINTS)
+            directions, offsets = _scrambled(tuple(seed), last)
+            points = np.empty((stop - start, last - first))
+            _fill_sobol(
+                np.ascontiguousarray(directions[:, first:]), offsets[first:].copy(), start, points
+            )
+            return points
         shift = _shift(tuple(seed), last)[first:]
         return _components(self.lattice, first, last).points(start, stop, shift, self.tent)
 
 
+@compiled
+def _fill_sobol(directions: Array, state: Array, start: int, out: Array) -> None:
+    """Walk the Gray code from any point, where SciPy's engine has to pass all those before it."""
+    for bit in range(len(directions)):
+        if (start ^ start >> 1) >> bit & 1:
+            state ^= directions[bit]
+    for i in range(len(out)):
+        bit = 0
+        while (start + i) >> bit & 1 and bit < len(directions) - 1:
+            bit += 1
+        for j in range(len(state)):
+            out[i, j] = (state[j] + 0.5) / _SOBOL_POINTS
+            state[j] ^= directions[bit, j]
+
+
 @lru_cache(maxsize=64)
-def _scrambled(seed: tuple[int, ...], size: int) -> qmc.Sobol:
-    return qmc.Sobol(size, rng=np.random.default_rng(seed))
+def _scrambled(seed: tuple[int, ...], size: int) -> tuple[Array, Array]:
+    """Return SciPy's scrambled direction numbers, a row per bit, and its digital shift."""
+    engine = vars(qmc.Sobol(size, rng=np.random.default_rng(seed)))
+    return engine["_sv"].T.astype(np.int32, order="C"), engine["_shift"].astype(np.int32)
 
 
 @lru_cache(maxsize=64)
@@ -64,34 +88,14 @@ def _components(lattice: Lattice | None, first: int, last: int) -> Lattice:
 
 
 class AmbiguousDraw(BaseException):
-    """A size has the number of samples on two axes; the batch is to be run in other portions."""
+    """A size has the number of samples on two axes; the batch is to be run in other portions.
 
-
-class QuasiGenerator(np.random.Generator):
-    """Serves each draw of n rows from the next coordinates of n quasi-random points.
-
-    That holds for ``random``, ``uniform``, ``standard_normal`` and ``normal`` with a size that
-    has an axis of length n. Any other draw is pseudo-random, which is still unbiased.
+    Its other draws then come from those portions' seeds, as released checkpoints have them.
     """
 
-    def __init__(self, rule: Rule, seed: list[int], start: int, stop: int) -> None:
-        super().__init__(np.random.PCG64([*seed, 1 + start]))
-        self._rule, self._seed, self._range, self._used = rule, seed, (start, stop), 0
 
-    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
-        shape, count = (
-            () if size is None else tuple(np.ravel(size)),
-            self._range[1] - self._range[0],
-        )
-        if out is not None or count not in shape or 0 in shape:
-            return super().random(size, dtype, out)
-        if count > 1 and shape.count(count) > 1:
-            raise AmbiguousDraw
-        first, self._used = self._used, self._used + int(np.prod(shape)) // count
-        points = self._rule.points(self._seed, *self._range, first, self._used)
-        axis = shape.index(count)
-        points = points.reshape(count, *shape[:axis], *shape[axis + 1 :])
-        return np.moveaxis(points, 0, axis).astype(dtype, copy=False)
+class _Intercepting(np.random.Generator):
+    """A generator whose uniform and normal draws all go through ``random``."""
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         return [np.random.Generator(bits) for bits in self.bit_generator.spawn(n_children)]
@@ -110,3 +114,64 @@ class QuasiGenerator(np.random.Generator):
         if size is None:
             return super().normal(loc, scale)
         return loc + np.multiply(scale, self.standard_normal(size))
+
+
+def _shape(size: Any) -> tuple[int, ...]:
+    return () if size is None else tuple(np.ravel(size).tolist())
+
+
+class _Listening(_Intercepting):
+    def __init__(self, seed: list[int]) -> None:
+        super().__init__(np.random.PCG64(seed))
+        self.shapes: list[tuple[int, ...]] = []
+
+    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        if size is not None and out is None:
+            self.shapes.append(_shape(size))
+        return super().random(size, dtype, out)
+
+
+def sample_axes(
+    source: Callable[[int, np.random.Generator], object], seed: list[int]
+) -> tuple[Array]:
+    """Return which axis of each of a source's draws runs over the samples; -1 where none does.
+
+    One call cannot show that, since a path may have as many steps as the batch has paths. So it is
+    the axis that grows when two samples are asked for in place of one.
+    """
+    heard = [_Listening([*seed, count]) for count in (1, 2)]
+    for count, rng in enumerate(heard, 1):
+        source(count, rng)
+    axes = []
+    for one, two in zip(heard[0].shapes, heard[1].shapes, strict=False):
+        grown = [(k, a, b) for k, (a, b) in enumerate(zip(one, two, strict=False)) if a != b]
+        axes.append(grown[0][0] if len(grown) == 1 and grown[0][1:] == (1, 2) else -1)
+    if len(heard[0].shapes) != len(heard[1].shapes) and -1 in axes:  # a loop over the samples
+        axes = axes[: axes.index(-1)]
+    return (np.array(axes, dtype=np.int64),)
+
+
+class QuasiGenerator(_Intercepting):
+    """Serves each draw of n rows from the next coordinates of n quasi-random points.
+
+    ``axes`` are as `sample_axes` gives them. Any other draw is pseudo-random, and so unbiased.
+    """
+
+    def __init__(
+        self, rule: Rule, axes: Sequence[int], seed: list[int], start: int, stop: int
+    ) -> None:
+        super().__init__(np.random.PCG64([*seed, 1 + start]))
+        self._rule, self._seed, self._range, self._used = rule, seed, (start, stop), 0
+        self._axes = iter(axes)
+
+    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        shape, count = _shape(size), self._range[1] - self._range[0]
+        axis = -1 if size is None or out is not None else next(self._axes, -1)
+        if axis < 0 or shape[axis : axis + 1] != (count,) or 0 in shape:
+            return super().random(size, dtype, out)
+        if count > 1 and shape.count(count) > 1:
+            raise AmbiguousDraw
+        first, self._used = self._used, self._used + math.prod(shape) // count
+        points = self._rule.points(self._seed, *self._range, first, self._used)
+        points = points.reshape(count, *shape[:axis], *shape[axis + 1 :])
+        return (np.moveaxis(points, 0, axis) if axis else points).astype(dtype, copy=False)

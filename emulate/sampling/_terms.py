@@ -1,6 +1,7 @@
 """One expectation that is sampled batch by batch: a whole estimate, or a level's correction."""
 
 import time
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,35 +11,41 @@ from emulate.core import Array, blocks, check_count
 from emulate.running import Result, Runner, Task
 from emulate.sampling._moments import Moments
 from emulate.sampling._sources import Source
-from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule
+from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule, sample_axes
 
 _BATCHES_PER_ROUND = 16  # enough to share among a few workers
 _LEAST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 1024, 2**14  # a checkpoint's keys depend on these
 _BATCH_ENTRIES = 2**20  # 8 MB
 _TASKS_AT_ONCE = 2048  # bounds the results that wait to be merged
 _TRUSTED_TIES = 2**16  # points; one point's weight is then too small to matter
+_ORDINARY_KURTOSIS = 20  # an exponential law has 9; a small sample of one is no cause for alarm
 LONGER_LOOK = 2**14  # an event of one in 5,000 is then seen 19 times in 20
+Quasi = tuple[Rule, Sequence[int]] | None  # a rule, with the sample axis of each draw
 
 
-def _outputs(source: Source, rule: Rule | None, seed: list[int], start: int, stop: int) -> Any:
-    if rule is None:
+def _outputs(source: Source, quasi: Quasi, seed: list[int], start: int, stop: int) -> Any:
+    if quasi is None:
         return source(stop - start, np.random.default_rng([*seed, 1 + start]))
     try:
-        return source(stop - start, QuasiGenerator(rule, seed, start, stop))
+        return source(stop - start, QuasiGenerator(*quasi, seed, start, stop))
     except AmbiguousDraw:
         cut = start + (stop - start + 1) // 3  # not in half, which is often another axis' length
-        parts = (_outputs(source, rule, seed, *ends) for ends in ((start, cut), (cut, stop)))
+        parts = (_outputs(source, quasi, seed, *ends) for ends in ((start, cut), (cut, stop)))
         return [None if a is None else np.concatenate([a, b]) for a, b in zip(*parts, strict=True)]
 
 
-def _run_batch(
-    source: Source, rule: Rule | None, seed: list[int], start: int, stop: int
-) -> tuple[Any, ...]:
+def _run_batch(source: Source, quasi: Quasi, seed: list[int], start: int, stop: int) -> Result:
     clock = time.perf_counter()
-    outputs = _outputs(source, rule, seed, start, stop)
+    outputs = _outputs(source, quasi, seed, start, stop)
     seconds = time.perf_counter() - clock
     moments = Moments.of(*outputs)
     return moments.means, moments.sums, np.array(seconds)
+
+
+def _carriers(second: Array, fourth: Array, count: int) -> Array:
+    """Return the count over the kurtosis less one, from the sums of squares and fourth powers."""
+    uneven = fourth - second**2 / count
+    return np.where(uneven > 0, second**2 / np.where(uneven > 0, uneven, 1), np.inf)
 
 
 def _telling(batch: Result) -> Array:
@@ -76,7 +83,14 @@ class Term:
         self._streams: Moments  # side by side, along the last axis
         self._seconds, self.length = 0.0, 0
         self._least_variance: Any = 0.0
+        self._axes: Sequence[int] = (0,)  # our own sources draw once, a row per sample
         self.pooled: Moments
+
+    def find_axes(self, runner: Runner) -> None:
+        """Learn from three runs how a user's function draws."""
+        task = f"{self._number}/axes", sample_axes, (self._source, [runner.seed, self._number])
+        (found,) = runner.results([task], kind="axes")
+        self._axes = found[0].tolist()
 
     @property
     def count(self) -> int:
@@ -95,8 +109,25 @@ class Term:
         return self.count * self.unit_cost
 
     @property
-    def dof(self) -> int:
-        return (self.count if self.rule is None else self.n_streams) - 1
+    def dof(self) -> Array:
+        """Those of ``mean_variance``, for each output: fewer if few samples or streams carry it."""
+        if self.rule is None:
+            return np.clip(2 * self.carriers, 1, self.count - 1)
+        gaps = self._streams.means[0] - self.mean[..., None]
+        even = _carriers(np.sum(gaps**2, axis=-1), np.sum(gaps**4, axis=-1), self.n_streams)
+        # With a long tail each stream's error is that of its farthest point, and as skewed.
+        most = np.where(self.long_tailed, self.n_streams / 3, self.n_streams - 1)
+        return np.maximum(np.minimum(2 * even, most), 1)
+
+    @property
+    def carriers(self) -> Array:
+        """How many samples make the variance, in effect."""
+        found = _carriers(self.pooled.sums[2, 0], self.pooled.sums[4, 0], self.count)
+        return np.where(self.unvaried, np.inf, found)
+
+    @property
+    def long_tailed(self) -> Array:
+        return self.count > _ORDINARY_KURTOSIS * self.carriers
 
     def _sample(self, runner: Runner, streams: range, start: int, stop: int) -> Moments:
         """Return the streams' moments up to ``stop``, going on from the present ones if started."""
@@ -110,14 +141,14 @@ class Term:
                 most, max(_LEAST_BATCH, -(-(stop - start) * len(streams) // _BATCHES_PER_ROUND))
             )
         at_once = max(1, min(_TASKS_AT_ONCE, _BATCH_ENTRIES // (8 * outputs)) // len(streams))
-        parts = [self._streams] if start else []
+        parts, quasi = [self._streams] if start else [], self.rule and (self.rule, self._axes)
         for window in blocks(stop - start, 1, size * at_once):
             edges = [*range(start + window.start, start + window.stop, size), start + window.stop]
             tasks: list[Task] = [
                 (
                     f"{self._number}/{k}/{a}/{b}",
                     _run_batch,
-                    (self._source, self.rule, [runner.seed, self._number, k], a, b),
+                    (self._source, quasi, [runner.seed, self._number, k], a, b),
                 )
                 for a, b in pairwise(edges)
                 for k in streams
@@ -145,22 +176,33 @@ class Term:
         """Double the points of each randomisation or, once the rule has no more, their number."""
         rule: Any = self.rule
         if rule.extensible and 2 * self.length <= rule.capacity:
-            # A run that stops at its first small estimate has often only been lucky. A plain
-            # lattice's error falls as 1 / n at best, so its estimate may not fall faster.
-            length, plain = (
-                min(self.length << times, rule.capacity),
-                rule.name == "lattice" and not rule.tent,
-            )
-            self._least_variance = self._scatter * (self.length / length) ** 2 * plain
+            # A run that stops at its first small estimate has often only been lucky, as when
+            # the randomisations all step over a jump alike. So the estimate may not fall faster
+            # than the rule's error can.
+            length = min(self.length << times, rule.capacity)
+            self._least_variance = self._scatter * (self.length / length) ** (2 * rule.best_rate)
             self.extend(runner, length)
+        else:
+            self._add_streams(runner, self.n_streams)
+
+    def grow(self, runner: Runner, count: float) -> None:
+        """Take samples until there are ``count``, or as near below as a rule allows."""
+        if self.rule is None:
+            self.extend(runner, int(count))
             return
-        self._least_variance = 0.0
-        fresh = self._sample(runner, range(self.n_streams, 2 * self.n_streams), 0, self.length)
+        while 2 * self.count <= count:
+            self.double(runner)
+        if (more := int(count) // self.length - self.n_streams) > 0:
+            self._add_streams(runner, more)
+
+    def _add_streams(self, runner: Runner, more: int) -> None:
+        self._least_variance = self._least_variance * self.n_streams / (self.n_streams + more)
+        fresh = self._sample(runner, range(self.n_streams, self.n_streams + more), 0, self.length)
         both = (
             np.concatenate([getattr(m, n) for m in (self._streams, fresh)], -1)
             for n in ("means", "sums")
         )
-        self._streams, self.n_streams = Moments(self.length, *both), 2 * self.n_streams
+        self._streams, self.n_streams = Moments(self.length, *both), self.n_streams + more
         self.pooled = self._streams.pooled()
 
     @property
@@ -187,10 +229,7 @@ class Term:
     def look_longer(self, runner: Runner, most: float, outputs: Any = True) -> None:
         """Take up to ``most`` samples while any of those outputs is constant: it may be rare."""
         while (self.unvaried & outputs).any() and 2 * self.count <= min(most, LONGER_LOOK):
-            if self.rule is None:
-                self.extend(runner, 2 * self.length)
-            else:
-                self.double(runner)
+            self.grow(runner, 2 * self.count)
 
     @property
     def _scatter(self) -> Array:

@@ -5,6 +5,13 @@ from simulators._elliptic._coefficients import (
     FieldCoefficient,
     LognormalCoefficient,
 )
+from simulators._elliptic._data import RandomSeries
 from simulators._elliptic._simulator import Elliptic
 
-__all__ = ["AffineCoefficient", "Elliptic", "FieldCoefficient", "LognormalCoefficient"]
+__all__ = [
+    "AffineCoefficient",
+    "Elliptic",
+    "FieldCoefficient",
+    "LognormalCoefficient",
+    "RandomSeries",
+]

@@ -29,6 +29,17 @@ class Sines:
 
 
 @dataclass(frozen=True)
+class Cosines:
+    """psi_j(x) = 4 cos(j pi x1) / (j pi)^2, for j from 1."""
+
+    n_terms: int
+
+    def __call__(self, points: Array) -> Array:
+        waves = np.pi * np.arange(1, self.n_terms + 1)
+        return 4 * np.cos(points[:, :1] * waves) / waves**2
+
+
+@dataclass(frozen=True)
 class _Series:
     terms: Callable[[Array], Array]
     n_terms: int

@@ -2,15 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import gammaln
 
 from emulate.core import Array
 from emulate.fields import mean_at
-from emulate.galerkin import AffineSystem, ChaosSystem
-from simulators._elliptic._coefficients import AffineCoefficient, LognormalCoefficient
+from emulate.galerkin import AffineSystem, ChaosSystem, Series
+from emulate.inputs import Inputs
+from simulators._elliptic._coefficients import (
+    AffineCoefficient,
+    FieldCoefficient,
+    LognormalCoefficient,
+)
 from simulators._elliptic._system import System
 
 _MAX_NORMALS = 200  # degree 2 in more is past the Galerkin method's limit on terms
@@ -18,23 +25,30 @@ _MAX_NORMALS = 200  # degree 2 in more is past the Galerkin method's limit on te
 
 @dataclass(frozen=True, eq=False)
 class _Lognormal:
-    """exp(m + sum_j s_j y_j) = exp(m + |s|^2 / 2) sum_c prod_j (s_j^c_j / sqrt(c_j!)) He_c(y)."""
+    """A linear function of a = exp(m + sum_j s_j y_j), plus a constant.
 
-    system: System
-    mean: Array
+    a = exp(m + |s|^2 / 2) sum_c prod_j (s_j^c_j / sqrt(c_j!)) He_c(y). Later inputs are not its.
+    """
+
+    log_mean: Array
     terms: Array
+    function: Callable[[Array, float], Any]  # of the coefficient, and of the constant's factor
 
-    def coefficient(self, index: Any) -> Array:
+    @cached_property
+    def _mean(self) -> Array:
+        return np.exp(self.log_mean + np.sum(self.terms**2, axis=1) / 2)
+
+    def term(self, index: tuple[int, ...]) -> Any:
         involved, powers = np.flatnonzero(index), np.asarray(index)
+        if powers[self.terms.shape[1] :].any():
+            return None
         product = np.prod(self.terms[:, involved] ** powers[involved], axis=1)
-        return self.mean * product * np.exp(-gammaln(powers + 1).sum() / 2)
+        return self.function(
+            self._mean * product * np.exp(-gammaln(powers + 1).sum() / 2), float(not any(index))
+        )
 
-    def right(self, index: tuple[int, ...]) -> Array:
-        load = self.system.load[self.system.free] * (not any(index))
-        return load - self.system.lifting @ self.coefficient(index)
-
-    def __call__(self, index: tuple[int, ...]) -> Any:
-        return self.system.stiffness(self.coefficient(index))
+    def at(self, x: Array) -> Any:
+        return self.function(np.exp(self.log_mean + self.terms @ x[: self.terms.shape[1]]), 1.0)
 
 
 def _log_series(coefficient: Any, points: Array) -> tuple[Array, Array]:
@@ -51,20 +65,60 @@ def _log_series(coefficient: Any, points: Array) -> tuple[Array, Array]:
     return logs[0], (logs[1:] - logs[0]).T
 
 
+def _condensed(system: System, a: Array, constant: float) -> Any:
+    return system.stiffness(a)
+
+
+def _whole(system: System, a: Array, constant: float) -> Any:
+    return system.whole_matrix(a) + sparse.diags_array(constant * system.fixed)
+
+
+def _right(system: System, a: Array, constant: float) -> Array:
+    return (
+        system.right(a[:, None], np.ones((1, 1)))[:, 0]
+        - (1 - constant) * system.loads[system.free, 0]
+    )
+
+
+def unknowns_of(system: System) -> Array:
+    """Return the nodes that are solved for.
+
+    Random boundary values stay among them, each with its own equation. Taken to the right-hand
+    side, they would be multiplied by the coefficient, and no longer be affine.
+    """
+    return system.free if system.loads.shape[1] == 1 else np.arange(len(system.fixed))
+
+
 def galerkin_problem(
-    system: System, coefficient: Any, output: Callable[[Array, Array], Array], readout: Any
+    system: System,
+    coefficient: Any,
+    inputs: Inputs,
+    output: Callable[[Array, Array], Array],
+    readout: Any,
 ) -> AffineSystem | ChaosSystem:
-    """Return the system whose ``output`` takes the free nodes' values, or is ``readout`` @ u."""
-    points, load, inputs = system.elements.centroids, system.load[system.free], coefficient.inputs
+    """Return the system whose ``output`` takes the unknowns, or is ``readout`` @ u."""
+    points, n_data = system.elements.centroids, system.loads.shape[1] - 1
     reported: dict[str, Any] = {"output": output}
     if readout is not None:
-        own = readout[system.free] if readout.ndim == 1 else readout[:, system.free]
-        reported = {"output": own, "offset": readout @ system.fixed_values}
+        unknowns = unknowns_of(system)
+        own = readout[unknowns] if readout.ndim == 1 else readout[:, unknowns]
+        reported = {"output": own, "offset": 0.0 if n_data else readout @ system.values[:, 0]}
+    matrix, right = partial(_whole if n_data else _condensed, system), partial(_right, system)
+    rhs: Any = system.loads[system.free, 0]
+    if n_data:
+        rows = np.where(system.fixed, system.values.T, system.loads.T)
+        rhs = np.vstack([rows[:1], np.zeros((len(inputs) - n_data, rows.shape[1])), rows[1:]])
 
+    if isinstance(coefficient, LognormalCoefficient | FieldCoefficient):
+        series = partial(_Lognormal, *_log_series(coefficient, points))
+        if not n_data and system.values.any():
+            rhs = Series(series(right).term, series(right).at)
+        return ChaosSystem(Series(series(matrix).term, series(matrix).at), rhs, inputs, **reported)
     if isinstance(coefficient, AffineCoefficient):
-        parts = np.column_stack([mean_at(coefficient.mean, points), coefficient.terms_at(points)])
-        rhs = np.eye(len(parts.T), 1) * load - (system.lifting @ parts).T
-        return AffineSystem([system.stiffness(part) for part in parts.T], rhs, inputs, **reported)
-    log_mean, terms = _log_series(coefficient, points)
-    matrices = _Lognormal(system, np.exp(log_mean + np.sum(terms**2, axis=1) / 2), terms)
-    return ChaosSystem(matrices, matrices.right if system.lifting.nnz else load, inputs, **reported)
+        parts = [mean_at(coefficient.mean, points), *coefficient.terms_at(points).T]
+    else:
+        parts = [mean_at(coefficient, points)]
+    matrices = [matrix(part, float(not j)) for j, part in enumerate(parts)] + [None] * n_data
+    if not n_data:
+        rhs = np.array([right(part, float(not j)) for j, part in enumerate(parts)])
+    return AffineSystem(matrices, rhs, inputs, **reported)

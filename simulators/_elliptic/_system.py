@@ -1,5 +1,6 @@
 """The finite-element system on one mesh, as a linear function of the cells' coefficients."""
 
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +9,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from emulate.core import Array
-from emulate.fields import LinearElements, mean_at
+from emulate.fields import LinearElements
+from simulators._elliptic._data import tabulated
 from simulators._elliptic._solvers import solver_for
+
+Output = Callable[
+    [Array, Array, Array], Array
+]  # coefficients, solutions, data: a column per sample
 
 
 class System:
@@ -18,21 +24,24 @@ class System:
     Attributes
     ----------
     free : the unknown nodes, in the order that the solver wants
-    fixed_values : the solution at every node, as far as the boundary gives it
-    load : the integral of f against every hat function
+    fixed : whether each node's value is given
+    values, loads : (n_nodes, n_data)
+        The given values, and the integrals of f against the hat functions. Both are linear in the
+        ``data`` of a sample: a 1, and then the inputs of the source and of the boundary values.
     """
 
-    def __init__(self, mesh: Any, source: Any, flow_cell: bool) -> None:
+    def __init__(
+        self, mesh: Any, source: Any, boundary: Mapping[str, Any], nodes_on: Callable[[str], Array]
+    ) -> None:
         self.elements = elements = LinearElements(mesh)
-        x = elements.nodes[:, 0]
-        inlet, self.outlet = (np.abs(x - end) <= 1e-9 * np.ptp(x) for end in (x.min(), x.max()))
-        self.fixed = inlet | self.outlet
-        if not flow_cell:
-            self.fixed = np.isin(np.arange(len(x)), mesh.boundary_nodes())
+        x, parts = elements.nodes, [nodes_on(name) for name in boundary]
+        self.fixed = np.any(parts, axis=0)
         if self.fixed.all():
             raise ValueError("The mesh has no interior nodes; refine it.")
-        self.fixed_values = (inlet & flow_cell).astype(float)
-        self.load = elements.mass @ mean_at(source, elements.nodes)
+        sources, *given = tabulated([source, *boundary.values()], [x, *(x[part] for part in parts)])
+        self.loads, self.values = elements.mass @ sources, np.zeros(sources.shape)
+        for part, values in zip(parts, given, strict=True):
+            self.values[part] = values
 
         local = elements.local_stiffness()
         # Right angles give entries that are zero for every coefficient, and widen the band.
@@ -52,7 +61,10 @@ class System:
         self._to_entries = sparse.csr_array(
             (value[lower], (entry, cell[lower])), (len(keys), len(local))
         )
-        self.lifting = self.times(self.fixed_values)[self.free]
+        edge = (self._place[i] >= 0) & self.values.any(axis=1)[j]
+        places = self._place[i[edge]], np.arange(edge.sum())
+        self._pull = sparse.csr_array((value[edge], places), (len(self.free), edge.sum()))
+        self._edge = cell[edge], j[edge]
 
     def _narrow_order(self) -> Array:
         """Order the free nodes by coordinates or reverse Cuthill-McKee, whichever is narrower."""
@@ -80,11 +92,22 @@ class System:
     def _solver(self) -> Any:
         return solver_for(self._rows, self._columns, self._to_entries.sum(axis=1))
 
-    def solve(self, coefficients: Array) -> Array:
+    def whole_matrix(self, coefficient: Array) -> sparse.csr_array:
+        """Return the stiffness matrix of all the nodes, with empty rows for the fixed ones."""
+        cell, i, j, value = (part[~self.fixed[self._triples[1]]] for part in self._triples)
+        return sparse.csr_array((value * coefficient[cell], (i, j)), (len(self.fixed),) * 2)
+
+    def right(self, coefficients: Array, data: Array) -> Array:
+        """Return the free nodes' right-hand sides, a column per sample."""
+        cell, node = self._edge
+        return self.loads[self.free] @ data - self._pull @ (
+            coefficients[cell] * (self.values[node] @ data)
+        )
+
+    def solve(self, coefficients: Array, data: Array) -> Array:
         """Return nodal values (n_nodes, n_samples) for coefficients (n_cells, n_samples)."""
-        right = self.load[self.free, None] - self.lifting @ coefficients
-        solution = np.tile(self.fixed_values[:, None], coefficients.shape[1])
-        solution[self.free] = self._solver.solve(self._to_entries @ coefficients, right)
+        solution, entries = self.values @ data, self._to_entries @ coefficients
+        solution[self.free] = self._solver.solve(entries, self.right(coefficients, data))
         return solution
 
     @cached_property
@@ -92,16 +115,10 @@ class System:
         """The weights that integrate nodal values."""
         return self.elements.mass.sum(axis=0)
 
-    @cached_property
-    def outlet_map(self) -> sparse.csr_array:
-        """The map from coefficients to the sum of the outlet's rows of the stiffness matrix."""
-        return self.times(self.outlet.astype(float))
-
-    def outflow(self, coefficients: Array, solution: Array) -> Array:
-        """Return the flux through the outlet, as the residual of its equations.
+    def outflow(self, outlet: Array) -> Output:
+        """Return the flux through some fixed nodes, as the residual of their equations.
 
         This converges at twice the rate of differentiating the solution.
         """
-        return self.load[self.outlet].sum() - np.sum(
-            solution * (self.outlet_map @ coefficients), axis=0
-        )
+        rows, load = self.times(outlet.astype(float)), self.loads[outlet].sum(axis=0)
+        return lambda a, u, data: load @ data - np.sum(u * (rows @ a), axis=0)

@@ -84,7 +84,7 @@ class Tracker:
         weights = sparse.csr_array((elements.volumes[owners], (elements.cells.ravel(), owners)))
         self._average = sparse.diags_array(1 / weights.sum(axis=1)) @ weights
 
-    def times(self, coefficients: Array, solutions: Array) -> Array:
+    def times(self, coefficients: Array, solutions: Array, data: Array) -> Array:
         """Return the travel time for each column."""
         elements, times = self._elements, []
         for a, u in zip(coefficients.T, solutions.T, strict=True):

@@ -39,7 +39,7 @@ def test_the_automatic_degree_meets_its_tolerance():
     model = StochasticGalerkin(simulator.galerkin_problem(), tolerance=1e-3).fit()
     X, times = simulator.inputs.sample(500, 0), np.linspace(0.75, 6, 8)
     exact = simulator.solve(X, times)
-    error = np.sqrt(np.mean((model.at(times)(X) - exact) ** 2) / exact.var(axis=0).mean())
+    error = np.sqrt(np.max(np.mean((model.at(times)(X) - exact) ** 2, axis=0) / exact.var(axis=0)))
     assert error == pytest.approx(model.truncation_error_, rel=0.3)
     assert model.truncation_error_ < 1e-3
     with pytest.raises(ValueError, match="between 0 and the end time"):

@@ -55,8 +55,8 @@ def test_against_a_dense_projection_and_direct_solves(symmetric, kind):
     np.testing.assert_allclose(model.expansion_.coefficients.ravel(), projected, atol=1e-10)
 
     exact = np.linalg.solve(each, right[:, :, None])[:, :, 0]
-    error = np.sqrt(np.sum(weights @ (model.predict(X) - exact) ** 2) / model.variance_.sum())
-    assert model.truncation_error_ == pytest.approx(error, rel=0.3)
+    error = np.sqrt(np.max(weights @ (model.predict(X) - exact) ** 2 / model.variance_))
+    assert model.truncation_error_ == pytest.approx(error, rel=0.05)
     fine = StochasticGalerkin(problem, tolerance=1e-9).fit()
     np.testing.assert_allclose(fine.predict(X), exact, atol=1e-7)
     assert fine.residual_ < 1e-10

@@ -4,12 +4,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skfem
-from scipy import integrate
+from scipy import integrate, stats
 from skfem.helpers import dot, grad
 from sklearn.gaussian_process.kernels import Matern
 
-from emulate.fields import Cholesky, CirculantEmbedding, KarhunenLoeve, MaternSPDE
-from simulators import AffineCoefficient, Elliptic, FieldCoefficient, LognormalCoefficient
+from emulate import StochasticGalerkin
+from emulate.fields import (
+    Cholesky,
+    CirculantEmbedding,
+    KarhunenLoeve,
+    MaternSPDE,
+    SeparableExponential,
+)
+from simulators import (
+    AffineCoefficient,
+    Elliptic,
+    FieldCoefficient,
+    LognormalCoefficient,
+    RandomSeries,
+)
 
 SLOPE = LognormalCoefficient(lambda points: points[:, :1], 1)  # a = exp(y x1)
 
@@ -116,3 +129,87 @@ def test_a_coefficient_that_can_turn_negative_is_refused():
         Elliptic(AffineCoefficient(lambda points: 3 * points[:, :1], 1))
     with pytest.raises(ValueError, match="Row 1 of X"):
         Elliptic.affine_example(1)([[0.0], [-5.0]])
+
+
+UNIT_SQUARE = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 5)] * 2)
+
+
+def turned(angle, mesh=UNIT_SQUARE):
+    rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return replace(mesh, doflocs=rotation @ mesh.p)
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        turned(3.14159 / 2),
+        skfem.MeshTri(np.c_[[-3, 0.5], UNIT_SQUARE.p], UNIT_SQUARE.t + 1),
+        turned(
+            0.7,
+            UNIT_SQUARE.with_boundaries(
+                {"inlet": lambda x: x[1] == 0, "outlet": lambda x: x[1] == 1}
+            ),
+        ),
+        skfem.MeshTet()
+        .refined(1)
+        .with_boundaries({"inlet": lambda x: x[2] == 1, "outlet": lambda x: x[2] == 0}),
+    ],
+)
+def test_a_unit_cell_has_a_unit_outflow(mesh):
+    simulator = Elliptic(SLOPE, 0.0, "flow_cell", "outflow", mesh=mesh)
+    assert [simulator.evaluate([[0.0]], level)[0] for level in (0, 1)] == pytest.approx([1, 1])
+
+
+def test_boundaries_that_cannot_be_meant():
+    for settings, message in (
+        ({"boundary": "flow_cell", "mesh": turned(0.1)}, "no straight side"),
+        ({"boundary": {"north": 1}}, "no boundary 'north'"),
+        ({"boundary": {"left": 1}, "output": "outflow"}, "Nothing flows"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            Elliptic(SLOPE, **settings)
+
+
+def test_any_boundary_values():
+    def saddle(points):
+        return points[:, 0] ** 2 - points[:, 1] ** 2
+
+    simulator = Elliptic(SLOPE, 0.0, saddle, n_cells=8)
+    np.testing.assert_allclose(simulator.solve([[0.0]])[0], saddle(simulator.nodes), atol=1e-12)
+    upwards = Elliptic(SLOPE, 0.0, {"bottom": 3, "top": 1}, "outflow", outlet="top", n_cells=64)
+    assert upwards([[1.0]]) == pytest.approx(2 * (np.e - 1), rel=1e-4)
+
+
+def test_the_heated_wire_with_random_ends_and_source():
+    wire = Elliptic.heated_wire(2, stats.norm(1, 0.2), 2.0, source=stats.lognorm(0.3), n_cells=256)
+    x, (y1, y2, source, left) = wire.nodes[:, 0], (0.7, -0.9, 1.3, 0.8)
+    a = 1 + 4 / np.pi**2 * (y1 * np.cos(np.pi * x) + y2 * np.cos(2 * np.pi * x) / 4)
+    slow, heat = (integrate.cumulative_simpson(f / a, x=x, initial=0) for f in (1, source * x))
+    exact = left - heat + slow * (2.0 - left + heat[-1]) / slow[-1]
+    np.testing.assert_allclose(wire([[y1, y2, source, left]])[0], exact, atol=1e-5)
+    assert Elliptic.heated_wire()(np.zeros((1, 50)))[0, 32] == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize("output", ["integral", "outflow"])
+@pytest.mark.parametrize(
+    "coefficient",
+    [
+        2.0,
+        AffineCoefficient(lambda p: p[:, :1], 1),
+        LognormalCoefficient(lambda p: 0.3 * p[:, 1:], 1),
+    ],
+)
+def test_random_data_by_galerkin(coefficient, output):
+    source = KarhunenLoeve(SeparableExponential(), [[0.0, 1.0]] * 2, 1, mean=1.0)
+    inlet = RandomSeries(lambda p: p[:, 1:], [stats.uniform()], mean=1.0)
+    simulator = Elliptic(coefficient, source, {"left": inlet, "right": 0.5}, output, n_cells=4)
+    model = StochasticGalerkin(simulator.galerkin_problem(), tolerance=1e-3).fit()
+    X = simulator.inputs.sample(512, 0, "sobol")
+    error = np.sqrt(np.mean((model.predict(X) - simulator(X)) ** 2) / model.variance_)
+    assert error < 1.5e-3
+
+
+def test_a_point_in_a_large_cell_beside_many_small_ones():
+    mesh = skfem.MeshLine(np.r_[np.linspace(0, 1e-3, 3000), 1])
+    simulator = Elliptic(SLOPE, 0.0, "flow_cell", "points", mesh=mesh, points=[[0.01]])
+    assert simulator([[0.0]]) == pytest.approx(0.99)

@@ -1,0 +1,40 @@
+"""Cut a span of time where a forcing is not smooth, so that no step passes over a pulse."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from emulate.core import Array
+
+_SCAN = 2**13  # intervals; a shorter pulse needs the user's breaks
+_SHORTEST, _DEGREE = 16, 10  # intervals in a piece, and the polynomial that must follow it
+
+
+@cache
+def _polynomials(length: int) -> Array:
+    return np.linalg.qr(chebyshev.chebvander(np.linspace(-1, 1, length + 1), _DEGREE))[0]
+
+
+def smooth_pieces(signal: Callable[[float], float], end: float) -> Array:
+    """Return times from 0 to ``end``, between which a signal is smooth or hardly seen."""
+    times = np.linspace(0, end, _SCAN + 1)
+    values = np.array([signal(time) for time in times])
+    allowed, cuts = 1e-7 * np.abs(values).max(), {0, _SCAN}
+
+    def cut(start: int, length: int) -> None:
+        own, basis = values[start : start + length + 1], _polynomials(length)
+        misses = np.abs(own - basis @ (own @ basis))
+        if misses.max() <= allowed:
+            return
+        if length > _SHORTEST:
+            cuts.add(start + length // 2)
+            cut(start, length // 2)
+            cut(start + length // 2, length // 2)
+        else:  # a step then ends on each side of the sharpest bend, and on it
+            bend = start + 1 + int(np.argmax(np.abs(np.diff(own, 2))))
+            cuts.update((bend - 1, bend, bend + 1))
+
+    cut(0, _SCAN)
+    return times[sorted(cuts)]

@@ -1,0 +1,56 @@
+"""Whether an error bar rests on enough samples to be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulate.core import Array, warn
+from emulate.exceptions import TailWarning
+from emulate.sampling._terms import Term
+
+LEAST_SAMPLES = 3072  # show an event of one in a thousand 19 times in 20
+PATIENCE = 4  # the most by which samples grow for the sake of a tail
+_LEAST_CARRIERS, _MOST_CARRIERS = 20, 100  # give a variance to 22%, and to 10%
+_ONE_SIZE = 1.25  # m2 m4 / m3^2 is 1 if all the large values are alike, and 1.33 if exponential
+
+
+def _shortage(term: Term) -> Array:
+    """Return the samples that should make a term's variance, over those that do.
+
+    Rare values of one size need few. Where they trail off, a sample without the largest looks
+    best, so more are needed the larger the kurtosis is.
+    """
+    second, third, fourth = term.pooled.sums[2:, 0]
+    needed = np.clip(term.count / term.carriers / 2, _LEAST_CARRIERS, _MOST_CARRIERS)
+    needed = np.where(np.abs(third) > np.sqrt(second * fourth / _ONE_SIZE), _LEAST_CARRIERS, needed)
+    return term.long_tailed * needed / term.carriers
+
+
+def doubts(terms: Sequence[Term], rmse: Array) -> Array:
+    """Return each term's part in the doubt about the worst output; their sum should stay below 1.
+
+    If some outputs have a target, only those count.
+    """
+    squares = np.array([term.mean_variance for term in terms])
+    shares = squares / np.maximum(squares.sum(axis=0), 1e-300)
+    judged = np.isfinite(rmse) | np.isinf(rmse).all()
+    parts = (judged * shares**2 * [_shortage(term) for term in terms]).reshape(len(terms), -1)
+    return parts[:, np.argmax(parts.sum(axis=0))]
+
+
+def unsure(terms: Sequence[Term], rmse: Array) -> bool:
+    return bool(doubts(terms, rmse).sum() > 1)
+
+
+def check_tails(terms: Sequence[Term], rmse: Array) -> bool:
+    """Warn, and return False, if the error bar is unsure."""
+    if not unsure(terms, rmse):
+        return True
+    term = terms[int(np.argmax(doubts(terms, rmse)))]
+    warn(
+        f"About {max(np.min(term.carriers), 1):.0f} of {term.count:,} samples make the variance, "
+        "so larger values may be still unseen and the error too small. Take far more samples, or "
+        "estimate a bounded or transformed output.",
+        TailWarning,
+    )
+    return False
