@@ -10,16 +10,16 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from emulate.core import is_missing, marked_encoding, marks_shown, parse_number
+from emulate.core import is_number, marked_encoding
+from emulate.running._pairs import UNIT, cell_number, pairs
 
 Outputs = dict[str, float]
 _MOST_BYTES = 2**24  # the end of a longer log is enough
-_NAME = r"[^\W\d][\w.\-/\[\]()]*"
-_VALUE = r"(?:[^\s,;]|,(?=\d))+"
-_PAIR = re.compile(rf"({_NAME})[ \t]*=[ \t]*({_VALUE})")
-_PAIRS = re.compile(rf"(?:{_NAME}\s*=\s*(?>{_VALUE})[\s,;]*)+(?:[^\s=\d][^\s=]*)?")  # and a unit
-_LOOSE_PAIR = re.compile(rf"({_NAME})[ \t]*[=:][ \t]*(?!{_NAME}[ \t]*[=:])({_VALUE})")
-_JSON_START = re.compile(r"^[ \t]*(?=[{\[])", re.MULTILINE)
+_MOST_SPARE = 200  # of a log's last names
+_SPARE = "?"  # before the name of a number that is an output only if it is asked for
+_JSON_START = re.compile(r"^[ \t]*(?=[{\[])(?!\[[^\[\]{\n]*\][ \t]*\S)", re.MULTILINE)
+_NUMPY_SCALAR = re.compile(r"\bnp\.(?:float|u?int)\d+\(([^()\n]*)\)")
+_PYTHON_DICT = re.compile(r"^\{'.*\}$", re.MULTILINE)
 _RULE = re.compile(r"[\s|+:]*[-=]{3,}[-=\s|+:]*")
 _COLOURS = re.compile(r"\x1b\[[\d;]*m|[\ufeff\u200b\x1a]")
 _AXIS = re.compile(
@@ -41,16 +41,6 @@ def read_end(path: str, most: int = _MOST_BYTES) -> str:
     except UnicodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
     return _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _number(text: str, mark: str = ".") -> float | None:
-    """Return a cell's number, NaN if it marks a failure, and None if it is other text."""
-    text = text.strip("\"' ")
-    if mark == "." and "," in text:  # a decimal comma, or thousands, or a list
-        return None
-    if text.lower() in ("true", "false"):
-        return float(text.lower() == "true")
-    return math.nan if is_missing(text) else parse_number(text, mark)
 
 
 def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
@@ -75,7 +65,7 @@ def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
                 yield from _flattened(item, f"{name or 'y'}_{place}")
     elif not isinstance(value, str):
         yield name or "y", math.nan if value is None else float(value)
-    elif (number := _number(value)) is not None and value.strip("-."):
+    elif (number := cell_number(value)) is not None and value.strip("-."):
         yield name or "y", number
 
 
@@ -85,6 +75,12 @@ def _is_axis(name: str, values: Any) -> bool:
         return False
     numbers = all(isinstance(value, int | float) for value in values)
     return numbers and all(a < b for a, b in pairwise(values))
+
+
+def _as_json(printed: re.Match[str]) -> str:
+    """Return a dict as Python prints it, in JSON's spelling."""
+    words = {"'": '"', "True": "true", "False": "false", "None": "null", "nan": "NaN", "inf": "NaN"}
+    return re.sub(r"'|(?<![\w'])[A-Za-z]+(?=[,}\]])", lambda m: words.get(m[0], m[0]), printed[0])
 
 
 def _json(text: str) -> tuple[Outputs, str]:
@@ -105,18 +101,6 @@ def _json(text: str) -> tuple[Outputs, str]:
     return found, "".join([*rest, text[done:]])
 
 
-def _pairs(lines: Sequence[str], pattern: re.Pattern[str]) -> Outputs:
-    """Return each name's last value. Text is no output, unless it follows a number."""
-    found: Outputs = {}
-    for line in lines:
-        for name, text in pattern.findall(line):
-            proven, _ = marks_shown([text])
-            number = _number(text, "," if proven == {","} else ".")
-            if number is not None or name in found:
-                found[name] = math.nan if number is None else number
-    return found
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ")
@@ -126,44 +110,89 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _row(line: str) -> tuple[str, list[float]] | None:
     """Return the delimiter and the numbers of a line that holds nothing else."""
-    if not line or not (any(map(str.isdigit, line)) or line.lower().lstrip("+-")[:3] in "nan inf"):
+    line = line.strip("[]() ")
+    first = re.split(r"[\s,;|]", line.lstrip("| "), maxsplit=1)[0]
+    if cell_number(first) is None:  # as in most lines of a log
+        return None
+    if not (any(map(str.isdigit, line)) or line.lower().lstrip("+-")[:3] in ("nan", "inf")):
         return None
     delimiter = next((mark for mark in ";|\t," if mark in line), " ")
     cells = _cells(line, delimiter)
     if delimiter == "\t" and any(" " in cell for cell in cells):
         delimiter, cells = " ", _cells(line, " ")
     mark = "," if delimiter != "," and "," in line else "."
-    numbers = [_number(cell, mark) for cell in (cells if cells[-1] else cells[:-1])]
-    return None if None in numbers else (delimiter, [n for n in numbers if n is not None])
+    numbers = [cell_number(cell, mark) for cell in (cells if cells[-1] else cells[:-1])]
+    return (
+        None
+        if None in numbers or not numbers
+        else (delimiter, [n for n in numbers if n is not None])
+    )
+
+
+def _header(above: Sequence[str], delimiter: str, width: int) -> list[str] | None:
+    """Return the names of a table's columns, if the lines above it hold them."""
+    for line in reversed(above):  # there may be a row of units
+        for text in (line, re.sub(rf" {UNIT}", "", line)):
+            names = [name.strip(":") for name in _cells(text.lstrip("#%! "), delimiter)]
+            names = names if len(names) == width or names[-1:] != [""] else names[:-1]
+            if all(re.fullmatch(r"[\[(].*[\])]|-?", name) for name in names):
+                break
+            if len(set(names)) == len(names) == width and "=" not in line and "..." not in line:
+                return names
+        else:
+            return None
+    return None
+
+
+_Block = tuple[list[str] | None, list[list[float]]]  # a header, and rows
+
+
+def _blocks(lines: Sequence[str]) -> Iterator[_Block]:
+    """Yield each stretch of rows of numbers."""
+    rows: list[list[float]] = []
+    delimiter, top = " ", 0
+    for place, line in enumerate([*lines, "end"]):
+        if row := _row(line):
+            delimiter, top = (delimiter, top) if rows else (row[0], place)
+            rows.append(row[1])
+        elif rows and not line.startswith("#"):
+            yield _header(lines[max(0, top - 2) : top], delimiter, max(map(len, rows))), rows
+            rows = []
+
+
+def _goes_on(table: _Block, block: _Block) -> bool:
+    """Tell whether only a message, or the header again, parts a block from the table before it."""
+    (names, rows), (own, (first, *_)) = table, block
+    if not (rows and len(rows[-1]) == len(first) > 1 and rows[-1][0] < first[0]):
+        return False
+    if own is None or own == names:
+        return True
+    # A message may have as many words as the table has columns.
+    steady = len(rows) > 1 and math.isclose(
+        first[0] - rows[-1][0], rows[-1][0] - rows[-2][0], rel_tol=1e-3
+    )
+    return steady and not _AXIS.fullmatch(own[0])
 
 
 def _table(lines: Sequence[str]) -> tuple[Outputs, bool]:
     """Return the numbers in the last table, and whether a header names them."""
-    rows: list[list[float]] = []
-    delimiter, top = " ", len(lines)
-    for place in reversed(range(len(lines))):
-        row = _row(lines[place])
-        if row is None and rows and not lines[place].startswith("#"):
-            break
-        if row is not None:
-            delimiter, top = row[0], place
-            rows.append(row[1])
+    last: _Block = None, []
+    for block in _blocks(lines):
+        if _goes_on(last, block):
+            last[1].extend(block[1])
+        else:
+            last = block
+    names, rows = last
     if not rows:
         return {}, False
     # A short row is a file that was cut off: its missing cells fail the run.
     width = max(map(len, rows))
-    padded = [row + [math.nan] * (width - len(row)) for row in reversed(rows)]
+    padded = [row + [math.nan] * (width - len(row)) for row in rows]
     columns = [list(column) for column in zip(*padded, strict=True)]
-    for line in reversed(lines[max(0, top - 2) : top]):  # there may be a row of units
-        names = [name.strip(":") for name in _cells(line.lstrip("#%! "), delimiter)]
-        names = names if len(names) == width or names[-1:] != [""] else names[:-1]
-        units = all(re.fullmatch(r"[\[(].*[\])]|-?", name) for name in names)
-        if len(set(names)) == len(names) == width and not units and "=" not in line:
-            named = {name or "index": column for name, column in zip(names, columns, strict=True)}
-            single = {name: column[0] for name, column in named.items() if name != "index"}
-            return dict(_flattened(single if len(rows) == 1 else named)), True
-        if not units:
-            break
+    if names is not None and len(names) == width:
+        named = {name or "index": column for name, column in zip(names, columns, strict=True)}
+        single = {name: column[0] for name, column in named.items() if name != "index"}
+        return dict(_flattened(single if len(rows) == 1 else named)), True
     if len(rows) == 1:
         return dict(_flattened(rows[0] if width > 1 else rows[0][0])), False
     steps = [b - a for a, b in pairwise(columns[0])]
@@ -172,10 +201,15 @@ def _table(lines: Sequence[str]) -> tuple[Outputs, bool]:
     return dict(_flattened(dict(zip(["t"] * timed + names, columns, strict=True)))), False
 
 
-def _labelled_rows(lines: Sequence[str]) -> Outputs:
-    """Return the rows of a table with the two columns name and value."""
-    rows = (re.fullmatch(rf'"?({_NAME})"?\s*[,;\t ]\s*(\S+)', line) for line in lines)
-    return _pairs([f"{row[1]}={row[2]}" for row in rows if row], _PAIR)
+def _mixed_table(lines: Sequence[str]) -> Outputs:
+    """Return the numbers of a delimited table that also has columns of text, such as dates."""
+    delimiter = next((mark for mark in ";\t," if lines and mark in lines[-1]), None)
+    rows = [_cells(line, delimiter) for line in lines if delimiter and delimiter in line]
+    if len(set(map(len, rows))) != 1:
+        return {}
+    columns = [c for c in zip(*rows, strict=True) if any(map(is_number, c[1:]))]
+    table, headed = _table([";".join(row) + ";" for row in zip(*columns, strict=True)])
+    return table if headed and len(table) >= (len(rows) - 1) else {}
 
 
 def chosen(names: Sequence[str], wanted: Sequence[str]) -> dict[str, list[str]]:
@@ -188,32 +222,44 @@ def chosen(names: Sequence[str], wanted: Sequence[str]) -> dict[str, list[str]]:
     return found
 
 
-def parse_outputs(text: str, wanted: Sequence[str] = ()) -> Outputs:
-    """Return the outputs by name.
+def taken(outputs: Outputs, wanted: Sequence[str]) -> tuple[Outputs, list[str]]:
+    """Return the wanted outputs in their order; or, if some are lacking, all and those names."""
+    usual = {name: value for name, value in outputs.items() if not name.startswith(_SPARE)}
+    if not wanted:
+        return usual, []
+    every = usual | {name.removeprefix(_SPARE): value for name, value in outputs.items()}
+    matches = chosen(list(usual), wanted)
+    matches |= chosen(list(every), [name for name in wanted if not matches[name]])
+    if lacking := [name for name in wanted if not matches[name]]:
+        return every, lacking
+    return {own: every[own] for name in wanted for own in matches[name]}, []
+
+
+def parse_outputs(text: str, wanted: Sequence[str] = (), spare: bool = False) -> Outputs:
+    """Return the outputs by name; with ``spare``, also the other numbers that have a name.
 
     They are in JSON, in lines of nothing but pairs, and in the last table if it has a header.
     Pairs within other text, and then bare numbers, count only if nothing else gives the outputs.
     """
+    text = _PYTHON_DICT.sub(_as_json, _NUMPY_SCALAR.sub(r"\1", text))
     found, rest = _json(text)
     lines = [line.strip() for line in rest.split("\n")]
     lines = [line for line in lines if line and not _RULE.fullmatch(line)]
-    found |= _pairs([line for line in lines if "=" in line and _PAIRS.fullmatch(line)], _PAIR)
-    table, headed = _table(lines)
-    if headed:
-        found |= table
-
-    def lacking() -> list[str]:
-        return [name for name, matches in chosen(list(found), wanted).items() if not matches]
-
-    if found and not lacking():
-        return found
     plain = [line for line in lines if not line.startswith("#")]
-    loose = _labelled_rows(plain) | _pairs(plain, _LOOSE_PAIR)
-    if not wanted:
-        return table if table and (not loose or _row(lines[-1])) else loose
-    found |= {name: loose[name] for name in lacking() if name in loose}
-    if not found and not headed and len(table) == len(wanted):
-        return dict(zip(wanted, table.values(), strict=True))
-    if not found and not headed and len(wanted) == 1 and all(n.startswith("y_") for n in table):
-        return {wanted[0] + name[1:]: value for name, value in table.items()}
-    return found or table or loose
+    paired, loose = pairs(plain, wanted)
+    table, headed = _table(lines)
+    found |= paired | (table if headed else {})
+    if not found and not headed and wanted and not any(chosen(list(loose), wanted).values()):
+        if len(table) == len(wanted):
+            found = dict(zip(wanted, table.values(), strict=True))
+        elif len(wanted) == 1 and all(name.startswith("y_") for name in table):
+            found = {wanted[0] + name[1:]: value for name, value in table.items()}
+    if not found:
+        bare = table and (not loose or _row(lines[-1]))
+        found = dict(table if bare else loose or _mixed_table(plain))
+    others = table | loose
+    for name, matches in chosen(list(found), wanted).items():
+        if not matches:
+            found |= {own: others[own] for own in chosen(list(others), [name])[name]}
+    unused = [name for name in others if spare and name not in found]
+    return found | {_SPARE + name: others[name] for name in unused[-_MOST_SPARE:]}

@@ -16,7 +16,7 @@ from typing import IO
 
 from emulate.core import FilePath, check_count, check_number, listed, warn
 from emulate.exceptions import EmulateWarning, ProgramError
-from emulate.running._outputs import Outputs, chosen, parse_outputs, read_end
+from emulate.running._outputs import Outputs, parse_outputs, read_end, taken
 from emulate.running._processes import run_process
 from emulate.running._settings import digest
 from emulate.running._templates import Places, read_template
@@ -190,11 +190,9 @@ class Recipe:
 
     def select(self, outputs: Outputs) -> Outputs:
         """Return the outputs that were asked for, in that order; raise if one is unusable."""
-        if self.outputs:
-            matches = chosen(list(outputs), self.outputs)
-            if absent := [name for name, found in matches.items() if not found]:
-                raise ValueError(f"gave no {absent[0]!r}, but {listed(outputs, 8)}")
-            outputs = {name: outputs[name] for found in matches.values() for name in found}
+        outputs, lacking = taken(outputs, self.outputs)
+        if lacking:
+            raise ValueError(f"gave no {lacking[0]!r}, but {listed(outputs, 8)}")
         for name, value in outputs.items():
             if not math.isfinite(value) or value in self._missing:
                 raise ValueError(f"gave {name} = {value:g}")
@@ -266,7 +264,7 @@ class Recipe:
         if not os.path.isfile(path):
             raise ValueError(f"wrote no {self._output_file}")
         text = read_end(path)
-        outputs = parse_outputs(text, self.outputs)
+        outputs = parse_outputs(text, self.outputs, spare=True)
         if not outputs:
             last = text.strip().rpartition("\n")[2][:100]
             raise ValueError(

@@ -39,6 +39,20 @@ SERIES = {"u_0": 1.5, "u_0.5": 2.5, "u_1": 4.0}
         ("0 1.5\n0.5 2.5\n1 4", {"y_0": 1.5, "y_0.5": 2.5, "y_1": 4}),
         ("ill,well\n1,9\n2,8", {"ill_0": 1, "ill_1": 2, "well_0": 9, "well_1": 8}),
         ("Segmentation fault", {}),
+        ("peak=0\nworking\nResult: peak=3.5", {"peak": 3.5}),
+        ("max load (N) = 3\nmin load (N) = 1", {"max load": 3, "min load": 1}),
+        ("time=3\nElapsed time: 0.1", {"time": 3}),
+        ("n=1\na = 3.5 MPa, b = 0.2 %", {"n": 1, "a": 3.5, "b": 0.2}),
+        (" U=   1.5    2.5\nv = [3, 4]", {"U_0": 1.5, "U_1": 2.5, "v_0": 3, "v_1": 4}),
+        ("T( 1, 2) = 5", {"T(1,2)": 5}),
+        ("{'a': np.float64(1.5), 'ok': True}", {"a": 1.5, "ok": 1}),
+        ("Running...\n[1.  2.5]", {"y_0": 1, "y_1": 2.5}),
+        ("t u\n0 1.5\nWARNING: small step\n0.5 2.5\nt u\n1 4", SERIES),
+        ("t u\n0 1.5\n0.5 2.5\nWriting restart\n1 4", SERIES),
+        ("t u\n0 1\n1 2\na b\n5 7", {"a": 5, "b": 7}),
+        ("time (s)   u (m)\n0 1.5\n0.5 2.5\n1 4", SERIES),
+        ("date,flow\n2024-01-01,1.5\n2024-01-02,2.5", {"flow_0": 1.5, "flow_1": 2.5}),
+        ("status,a,b\nok,1.5,2", {"a": 1.5, "b": 2}),
     ],
 )
 def test_forms(text, expected):
@@ -58,6 +72,12 @@ def test_names_that_are_asked_for_are_found_anywhere():
     assert parse_outputs("dt=0.1\nThe peak stress = 3.5 at node 7", ["stress"])["stress"] == 3.5
     assert parse_outputs("1 2", ["a", "b"]) == {"a": 1, "b": 2}
     assert parse_outputs("1\n2\n3", ["u"]) == {"u_0": 1, "u_1": 2, "u_2": 3}
+    assert parse_outputs("The peak load = 3\nn=1", ["peak load"])["peak load"] == 3
+
+
+@pytest.mark.timeout(5)
+def test_long_lines_and_many_brackets_take_linear_time():
+    assert parse_outputs("a" * 100_000 + ":\n" + "[INFO] go\n" * 20_000 + "y=1") == {"y": 1}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
