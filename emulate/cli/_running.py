@@ -1,5 +1,6 @@
 """``emulate run``: a program's outputs for each row of a design."""
 
+import logging
 import os
 import sys
 from argparse import Namespace
@@ -110,7 +111,9 @@ def _connect(address: str, stack: ExitStack) -> None:
         client = Client(scheduler_file=address) if os.path.isfile(address) else Client(address)
     except (OSError, ValueError) as error:
         raise OSError(f"No Dask scheduler answers at {address} ({error}).") from None
+    stack.callback(logging.disable, logging.root.manager.disable)
     stack.enter_context(client)
+    stack.callback(logging.disable, logging.ERROR)  # on closing, it logs each run that is cut off
     stack.enter_context(
         joblib.parallel_config(backend="dask", wait_for_workers_timeout=_WAIT_FOR_WORKERS)
     )

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from emulate.core import parse_number
+from emulate.core import Array, parse_number
 from emulate.running._checkpoint import Result, named_causes
 from emulate.running._jobs import Task
 from emulate.running._outputs import Outputs
@@ -28,10 +28,16 @@ _PAGE = 200  # rows that are fetched at once
 _ECHO = 1e-4  # within which an output only repeats the input of its name, as printed by %g
 
 
+def _packed(value: object) -> Array:
+    return np.frombuffer(json.dumps(value).encode(), dtype=np.uint8)
+
+
 def _run(recipe: Recipe, values: dict[str, str], label: str) -> Result:
+    """Return a run's output names, their values, and the hashes of any files of its own."""
+    files = recipe.files_of(values)
     outputs = recipe.run(values, label)
-    names = np.frombuffer(json.dumps(list(outputs)).encode(), dtype=np.uint8)
-    return names, np.array(list(outputs.values()))
+    result = _packed(list(outputs)), np.array(list(outputs.values()))
+    return (*result, _packed(files)) if files else result
 
 
 class Campaign:
@@ -103,8 +109,19 @@ class Campaign:
     def _tasks(self, *states: str) -> Iterator[Task]:
         for state in states:
             for key, number, cells in self._rows("key", state):
-                values = {self.names[j]: cells[j] for j in self._used}
-                yield key, _run, (self._recipe, values, f"row-{number}-{key}")
+                yield key, _run, (self._recipe, self._values(cells), f"row-{number}-{key}")
+
+    def _values(self, cells: Sequence[str]) -> dict[str, str]:
+        return {self.names[j]: cells[j] for j in self._used}
+
+    def _stored(self, runner: Runner, key: str, cells: Sequence[str]) -> Result:
+        """Return a finished run, unless a file that its values name has changed since."""
+        result = runner.stored(key)
+        if len(result) > 2:
+            old, new = json.loads(result[2].tobytes()), self._recipe.files_of(self._values(cells))
+            if any((new.get(name) or old[name]) != old[name] for name in old):
+                return ()
+        return result
 
     def _outputs(self, result: Result) -> Outputs:
         """Return the outputs that are asked for now; none if the run lacks one, or was not made."""
@@ -124,7 +141,7 @@ class Campaign:
         given: Counter[str] = Counter()
         echoes, total = set(self.names), 0
         for key, _, cells in self._rows("row"):
-            outputs = self._outputs(runner.stored(key))
+            outputs = self._outputs(self._stored(runner, key, cells))
             given.update(outputs.keys())
             total += bool(outputs)
             for name in echoes & outputs.keys():
@@ -134,8 +151,8 @@ class Campaign:
         usual = [name for name, count in given.items() if 2 * count >= total]
         if not self._recipe.outputs:
             usual = [name for name in usual if name not in echoes] or usual
-        for key, _, _ in self._rows("key"):
-            if result := runner.stored(key):
+        for key, _, cells in self._rows("key"):
+            if result := self._stored(runner, key, cells):
                 outputs = self._outputs(result)
                 whole = usual and outputs.keys() >= set(usual)
                 self._mark(key, "done" if whole else "lacking")
@@ -176,7 +193,7 @@ class Campaign:
     def table(self, runner: Runner, names: Sequence[str], state: str = "%") -> Iterator[list[str]]:
         """Yield the rows in the design's order with their outputs, which are empty if unknown."""
         for key, _, cells in self._rows("row", state):
-            outputs = self._outputs(runner.stored(key))
+            outputs = self._outputs(self._stored(runner, key, cells))
             yield cells + [number_text(outputs[name]) if name in outputs else "" for name in names]
 
     def sample(self, size: int) -> list[tuple[list[str], bool]]:

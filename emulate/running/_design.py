@@ -13,8 +13,10 @@ from emulate.core import (
     as_generator,
     check_count,
     check_finite,
+    column_names,
     draw_seed,
     draw_seeds,
+    listed,
     where_failures_gather,
 )
 from emulate.inputs import Inputs, InputsLike, filling_gaps, taking, unit_design
@@ -92,13 +94,15 @@ def outputs_at(
     return y
 
 
-def _run_trajectory(simulator: Callable[[Array, int], Any], X: Array, seed: int) -> tuple[Array]:
-    y = outputs_at(simulator, X, seed)
+def _run_trajectory(simulator: Callable[[Array, int], Any], X: Array, seed: int) -> Result:
+    """Return the outputs; and their names, if the simulator gives a table."""
+    given = simulator(X, seed)
+    y, names = outputs_at(lambda *_: given, X, seed), column_names(given) or []
     if y.ndim > 2:
         raise ValueError(f"simulator(X, seed) must return one or two axes; got shape {y.shape}.")
     if not np.isfinite(y).all():
         raise _NotFinite(y)
-    return (y,)
+    return (y, np.array(names, dtype=str)) if len(names) > 1 else (y,)
 
 
 class _Runs:
@@ -108,7 +112,7 @@ class _Runs:
         self.X, self.groups = points.reshape(-1, points.shape[2]), np.repeat(seeds, points.shape[1])
         self.y = np.full(len(self.X), np.nan)
         self.tried, self.errors = np.zeros(len(self.X), dtype=bool), dict[int, Exception]()
-        self._shaped = False
+        self._shaped, self._names = False, list[str]()
 
     def add(self, rows: slice, result: Result | Exception) -> None:
         self.tried[rows] = True
@@ -118,7 +122,14 @@ class _Runs:
         y = result.args[0] if isinstance(result, _NotFinite) else result[0]
         if not self._shaped:
             self.y, self._shaped = np.full((len(self.X), *y.shape[1:]), np.nan), True
-        if y.shape[1:] == self.y.shape[1:]:
+        names = result[1].tolist() if isinstance(result, tuple) and len(result) > 1 else []
+        self._names = self._names or names
+        if names not in ([], self._names):
+            self.errors[rows.start] = ValueError(
+                f"The runs' outputs are {listed(self._names, 6)} in some, and {listed(names, 6)} "
+                "in others; they must have the same names in the same order."
+            )
+        elif y.shape[1:] == self.y.shape[1:]:
             self.y[rows] = y
         else:
             shapes = f"{self.y.shape[1:]} and {y.shape[1:]}"

@@ -131,6 +131,18 @@ class Recipe:
         fixed = os.path.dirname(first) and "{" not in first and _top(first) not in self._own
         if fixed and not self._outside(first):
             raise FileNotFoundError(f"The program {first} does not exist.")
+        if not (os.path.dirname(first) or self._on_path) and os.path.isfile(first):
+            raise FileNotFoundError(
+                f"{first} is not on the PATH; write ./{first} for the one here."
+            )
+        runs = Path(self._folder or tempfile.gettempdir()).resolve()
+        for path in self._files.values():
+            if runs.is_relative_to(Path(path).resolve()):
+                raise ValueError(
+                    f"{path} holds the runs' own folders, so it cannot be copied into them; name "
+                    "the files that the program needs."
+                )
+        self._rewritten: set[str] = set()
 
     def _find_places(self, names: Sequence[str]) -> list[str]:
         known = self._places.names
@@ -184,6 +196,36 @@ class Recipe:
         settings = self.words, list(self._templates), self._output_file, self._stdin
         return {"the command": digest(settings), **found}
 
+    def files_of(self, values: Mapping[str, str]) -> dict[str, str | None]:
+        """Return a hash of each file that a run's values name, as in ``mesh-{size}.dat``."""
+        words = [self._places.fill(word, values) for word in self.words]
+        own = [word for word, fixed in zip(words, self.words, strict=True) if word != fixed]
+        return {
+            name: _content(path)
+            for _, name, path in self._located(["", *own])
+            if path is not None and os.path.isfile(path) and not self.may_be_written(name)
+        }
+
+    def _common_files(self) -> dict[str, tuple[int, int, int] | None]:
+        """Return the state of the files that all runs are given, and that they may write."""
+        return {
+            path: _stamp(path)
+            for _, name, path in self._located(self.words)
+            if path is not None and os.path.isfile(path) and self.may_be_written(name)
+        }
+
+    def _warn_of_rewriting(self, before: Mapping[str, tuple[int, int, int] | None]) -> None:
+        for path, old in before.items():
+            new = _stamp(path)
+            # A log only grows.
+            if old and new and new != old and 0 < new[0] <= old[0] and path not in self._rewritten:
+                self._rewritten.add(path)
+                warn(
+                    f"Every run writes {path} anew. If results pass through it, runs that overlap "
+                    "mix theirs up. Name it without a folder, so that each run has its own.",
+                    EmulateWarning,
+                )
+
     def may_be_written(self, name: str) -> bool:
         """Tell whether a part of the identity could be a log that all runs add to."""
         return name != self.words[0] and os.path.isabs(os.path.expanduser(name))
@@ -229,7 +271,7 @@ class Recipe:
 
     def _attempt(self, folder: str, values: Mapping[str, str]) -> Outputs:
         command, shared = self._prepare(folder, values)
-        stamps, status = list(map(_stamp, shared)), None
+        stamps, common, status = list(map(_stamp, shared)), self._common_files(), None
         source = self._stdin and (self._outside(self._stdin) or os.path.join(folder, self._stdin))
         try:
             with ExitStack() as stack:
@@ -252,6 +294,7 @@ class Recipe:
                         f"ran while {path} changed. If the program writes that file, move it away, "
                         "so that each run has its own"
                     )
+            self._warn_of_rewriting(common)
             outputs = self._read(folder)
         except ValueError as error:
             raise _failure(str(error), folder, command, status) from None

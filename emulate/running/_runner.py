@@ -104,7 +104,7 @@ class Runner:
     def compare(self, stored: Any, fresh: Any) -> None:
         """Refuse the checkpoint if a result in it is not what the simulator has just given."""
         if self.store is not None and (how := difference(stored, fresh)):
-            raise stale(self.store, how)
+            raise stale(self.store, how, bool(self._programs))
 
     def run(
         self, tasks: Iterable[Task], keep: Callable[[str, Result], None] | None = None

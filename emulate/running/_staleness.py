@@ -32,10 +32,16 @@ def to_check(stored: Iterable[tuple[Task, Result]], telling: Telling) -> list[Ta
     count = 0
     for task, result in stored:
         count += 1
-        own = float(np.nansum(_numbers(telling(result)))), task
-        ends = ends or [own, own]
-        ends = [own if own[0] > ends[0][0] else ends[0], own if own[0] <= ends[1][0] else ends[1]]
-    return [task for _, task in ends[: 1 if count < _ENOUGH_FOR_TWO else 2]]
+        numbers = np.atleast_1d(_numbers(telling(result)))
+        runs = np.nansum(numbers, axis=tuple(range(1, numbers.ndim)))  # a sum hides one far out
+        high, low = runs.max(initial=-np.inf), runs.min(initial=np.inf)
+        ends = ends or [(high, task), (low, task)]
+        if high > ends[0][0]:
+            ends[0] = high, task
+        if low <= ends[1][0]:
+            ends[1] = low, task
+    chosen = {task[0]: task for _, task in ends[: 1 if count < _ENOUGH_FOR_TWO else 2]}
+    return list(chosen.values())
 
 
 def difference(
@@ -57,13 +63,14 @@ def difference(
     return f"{what} was {old.flat[place]:.10g}, and is now {new.flat[place]:.10g}"
 
 
-def stale(store: Store, how: str) -> ValueError:
+def stale(store: Store, how: str, program: bool = False) -> ValueError:
     """Return the error for results that do not repeat."""
+    timing = " If that output is only a timing, name the others (outputs=, --outputs)." * program
     return ValueError(
         f"The checkpoint {store.path} is of another problem: its simulator differs. In work that "
         f"was done twice, {how}. If a setting has changed, give another path. If the simulator "
         "never repeats its results, switch the check off: Checkpoint(path, verify=False), or "
-        "--no-verify."
+        f"--no-verify.{timing}"
     )
 
 

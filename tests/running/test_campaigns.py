@@ -214,3 +214,25 @@ def test_a_file_being_written_leaves_nothing_when_told_to_end():
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGTERM
     assert os.listdir() == []
+
+
+def test_rows_whose_own_file_has_changed_are_made_again():
+    Path("design.csv").write_text("x\n1\n2\n3\n")
+    script('echo >> "${0%/*}/calls"; cat "$1"')
+    for x in "123":
+        Path(f"mesh{x}.dat").write_text(x)
+    run = [*RUN[:3], "./solver mesh{x}.dat", *RUN[4:], "--no-verify"]
+    assert main(run) == 0
+    Path("mesh1.dat").unlink()
+    Path("mesh2.dat").write_text("20")
+    assert main(run) == 0
+    assert (read()["y"].tolist(), calls()) == ([1, 20, 3], 4)
+
+
+def test_a_number_within_a_sentence_can_be_chosen_later_without_runs():
+    design(1, 3)
+    script('echo >> "${0%/*}/calls"; echo cells=9; echo "Final stress: $1"')
+    assert main(RUN) == 0
+    assert list(read()) == ["seed", "x", "cells"]
+    assert main([*RUN, "--outputs", "stress", "--no-verify"]) == 0
+    assert (read()["stress"].tolist(), calls()) == (read()["x"].tolist(), 3)

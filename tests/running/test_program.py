@@ -17,6 +17,7 @@ from emulate import (
     Program,
     SparsePCE,
     TrajectoryEmulator,
+    pointwise,
     run_design,
 )
 from emulate.exceptions import EmulateWarning, ProgramError
@@ -234,3 +235,29 @@ def test_inversion_meets_a_programs_outputs_by_name():
             mcmc(p, 5, burn_in=3, random_state=0, n_jobs=2) for p in (problem, plain)
         )
     np.testing.assert_array_equal(found.draws, expected.draws)
+
+
+def test_a_file_that_every_run_rewrites_is_pointed_out():
+    script('sleep 0.01; echo y=$1 > "$2"; cat "$2"')
+    with pytest.warns(EmulateWarning, match="Every run writes .*out.txt anew"):
+        Program(f"./solver {{x}} {Path('out.txt').resolve()}", UNIT)([[1], [2]])
+
+
+def test_commands_that_cannot_work_are_refused_at_once():
+    script(SOLVER)
+    with pytest.raises(FileNotFoundError, match=r"write \./solver"):
+        Program("solver {x}", UNIT)
+    with pytest.raises(ValueError, match="holds the runs' own folders"):
+        Program("./solver {x}", UNIT, files=".")
+
+
+def test_outputs_in_another_order_are_not_put_under_each_other():
+    function = pointwise(lambda x, seed: {"u": 0, "v": 1} if seed % 2 else {"v": 1, "u": 0})
+    with pytest.raises(ValueError, match="in the same order"):
+        run_design(function, UNIT, 8, 1)
+
+
+def test_the_check_takes_the_trajectory_with_the_largest_run():
+    top = run_design(lambda X, seed: X[:, 0], UNIT, 20, 4, checkpoint="c")[1].max()
+    with pytest.raises(ValueError, match="simulator differs"):
+        run_design(lambda X, seed: np.minimum(X[:, 0], top - 1e-6), UNIT, 20, 4, checkpoint="c")
