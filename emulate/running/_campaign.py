@@ -100,7 +100,8 @@ class Campaign:
             last = page[-1][order == "row"]
 
     def _mark(self, key: str, state: str) -> None:
-        self._query("UPDATE plan SET state = ? WHERE key = ?", state, key)
+        """Set a row's state. One that has just failed stays so, whatever older result it has."""
+        self._query("UPDATE plan SET state = ? WHERE key = ? AND state != 'failed'", state, key)
 
     def count(self, state: str) -> int:
         """Count the rows that are "done", "failed", "lacking" an output, or "new"."""

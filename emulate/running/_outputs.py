@@ -137,6 +137,8 @@ def _header(above: Sequence[str], delimiter: str, width: int) -> list[str] | Non
             names = names if len(names) == width or names[-1:] != [""] else names[:-1]
             if all(re.fullmatch(r"[\[(].*[\])]|-?", name) for name in names):
                 break
+            if 2 * sum(map(is_number, names)) > len(names):  # a row with a damaged cell
+                return None
             if len(set(names)) == len(names) == width and "=" not in line and "..." not in line:
                 return names
         else:

@@ -236,3 +236,10 @@ def test_a_number_within_a_sentence_can_be_chosen_later_without_runs():
     assert list(read()) == ["seed", "x", "cells"]
     assert main([*RUN, "--outputs", "stress", "--no-verify"]) == 0
     assert (read()["stress"].tolist(), calls()) == (read()["x"].tolist(), 3)
+
+
+def test_a_code_that_is_declared_later_makes_failures_of_its_runs(capsys):
+    Path("design.csv").write_text("x\n1\n-999\n")
+    run = [*RUN[:3], "echo y={x}", *RUN[4:]]
+    assert (main(run), main([*run, "--missing", "-999"])) == (0, 1)
+    assert "lack" not in capsys.readouterr().err
