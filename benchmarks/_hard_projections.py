@@ -1,4 +1,4 @@
-"""Projections and truncations that are hard to judge. Each case gives its estimate and the truth."""
+"""Projections and truncations that are hard to judge. Each gives its estimate and the truth."""
 
 from functools import partial
 

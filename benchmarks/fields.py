@@ -38,14 +38,16 @@ def wolfcamp(folder):
 def run(options):
     grid = [np.linspace(0, 1, 256)] * 2
     ours = seconds(partial(CirculantEmbedding(KERNEL, grid).sample, 100, 0)) / 100
-    peer = gstools.SRF(gstools.Exponential(dim=2, len_scale=0.1))
-    theirs = seconds(lambda: peer.structured(grid, seed=1), 3)
+    first = seconds(lambda: CirculantEmbedding(KERNEL, grid).sample(1, 0))
+    model = gstools.Exponential(dim=2, len_scale=0.1)
+    theirs = seconds(lambda: gstools.SRF(model).structured(grid, seed=1), 3)
     side = 512 if options.quick else 2048
     peak = peak_megabytes(
         lambda: CirculantEmbedding(KERNEL, [np.linspace(0, 1, side)] * 2).sample()
     )
-    rows = [["256 x 256, exponential", 1e3 * ours, 1e3 * theirs, f"{theirs / ours:.0f}x"]]
+    cases = {"the first, with set-up": first, "each of 100, without set-up": ours}
+    rows = [[name, 1e3 * own, 1e3 * theirs, f"{theirs / own:.0f}x"] for name, own in cases.items()]
     return (
-        f"{table(['field', 'ms', 'GSTools ms', 'speed-up'], rows)}\n\n"
+        f"{table(['256 x 256, exponential', 'ms', 'GSTools ms', 'speed-up'], rows)}\n\n"
         f"Embedding and drawing a {side} x {side} field holds {peak:.0f} MB."
     ) + (wolfcamp(options.data) if options.data else "")

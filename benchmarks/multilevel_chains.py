@@ -1,40 +1,67 @@
-"""Multilevel MCMC beside single-level pCN on the flow cell, at equal error."""
+"""Multilevel MCMC beside single-level MCMC on the flow cell: the same proposal, end to end."""
+
+import warnings
 
 import numpy as np
+from joblib import Parallel, delayed
 
-from benchmarks._tools import over_seeds, table
+from benchmarks._tools import table
+from emulate.exceptions import EmulateWarning
 from emulate.inverse import mcmc, multilevel_mcmc
 from emulate.inverse._diagnostics import autocorrelation_time
 from examples.invert_flow_cell import hierarchy
 
 SIZES = [(16, 100), (32, 125), (64, 150), (128, 150)]
+THIN = 4  # steps between the single-level chain's runs of the quantity
+# noise: levels, error to ask for, burn-in, multilevel repetitions, single-level draws of a chain
+STUDIES = {0.05: (4, 0.05, 300, 12, 125), 0.01: (3, 0.1, 1000, 4, 500)}
 
 
-def half(which, sizes, rmse):
-    """Run the multilevel estimator or, beside it, a pilot of the single-level one."""
-    problems, outflows, _ = hierarchy(sizes)
-    if which == 0:
-        return multilevel_mcmc(problems, outflows, rmse, random_state=0)
-    # pCN mixes alike on every mesh, so its autocorrelation is measured where that is affordable.
-    chains = mcmc(problems[1], 10_000, "pcn", thin=5, burn_in=500, random_state=0)
-    values = outflows[1](chains.draws.reshape(40_000, -1)).reshape(4, -1, 1)
-    time, unit = 5 * autocorrelation_time(values)[0], outflows[-1].cost(outflows[-1].level)
-    return {"mean": values.mean(), "unit": values.var() * time, "cost": unit}
+def multilevel(noise, sizes, rmse, burn_in, seed):
+    problems, outflows, _ = hierarchy(sizes, noise)
+    with warnings.catch_warnings(action="ignore", category=EmulateWarning):
+        result = multilevel_mcmc(
+            problems, outflows, rmse, seed, proposal="dili", n_chains=8, burn_in=burn_in
+        )
+    unit = outflows[-1].cost(outflows[-1].level)
+    return result.mean, result.standard_error, result.cost / unit, 0.0, result.converged
+
+
+def single(noise, sizes, n_samples, burn_in, seed):
+    problems, outflows, _ = hierarchy(sizes[-1:], noise)
+    with warnings.catch_warnings(action="ignore", category=EmulateWarning):
+        chains = mcmc(problems[0], n_samples, "dili", burn_in=burn_in, thin=THIN, random_state=seed)
+    values = outflows[0](chains.draws.reshape(4 * n_samples, -1)).reshape(4, -1, 1)
+    error = np.sqrt(values.var() * autocorrelation_time(values)[0] / values.size)
+    return values.mean(), error, chains.n_evaluations + values.size, values.size * (1 + THIN), True
 
 
 def run(options):
-    sizes, rmse = (SIZES[:2], 0.05) if options.quick else (SIZES, 0.015)
-    multilevel, single = over_seeds(half, 2, sizes, rmse)
-    cost = single["cost"] * single["unit"] / multilevel.standard_error**2
-    levels = multilevel.to_frame().drop(columns="r_hat")
-    rows = [
-        [f"1/{n}", s, *row]
-        for (n, s), row in zip(sizes, levels.itertuples(index=False), strict=True)
+    rows = []
+    for noise, (count, rmse, burn_in, repeats, n_samples) in STUDIES.items():
+        sizes = [(8, 20), (16, 30)] if options.quick else SIZES[:count]
+        # One run on the finest mesh gives the cost. Chains mix alike on every mesh, so the scatter
+        # of their mean is measured where many runs are affordable.
+        cheap = [(sizes[0][0], sizes[-1][1])]
+        jobs = [delayed(single)(noise, sizes, n_samples, burn_in, 0)]
+        jobs += [delayed(single)(noise, cheap, n_samples, burn_in, seed) for seed in range(16)]
+        jobs += [delayed(multilevel)(noise, sizes, rmse, burn_in, seed) for seed in range(repeats)]
+        found = np.array(Parallel(n_jobs=-1, batch_size=1)(jobs))
+        (mean, _, cost, sampling, _), plain, ours = found[0], found[1:17], found[17:]
+        scatter, error = plain[:, 0].std(ddof=1), ours[:, 0].std(ddof=1)
+        equal = cost + sampling * ((scatter / error) ** 2 - 1)
+        label = f"{noise}, h = 1/{sizes[0][0]} to 1/{sizes[-1][0]}"
+        rows.append([label, "single level", mean, plain[:, 1].mean(), scatter, cost, ""])
+        saving = f"{equal / ours[:, 2].mean():.1f}x"
+        method = f"multilevel, {int(ours[:, 4].sum())} of {repeats} converged"
+        rows.append(
+            ["", method, ours[:, 0].mean(), ours[:, 1].mean(), error, ours[:, 2].mean(), saving]
+        )
+    header = [
+        "outflow",
+        "stated error",
+        "scatter over seeds",
+        "cost in finest runs",
+        "saving at equal scatter",
     ]
-    return (
-        f"{table(['h', 'terms', *(name.replace('_', ' ') for name in levels)], rows)}\n\n"
-        f"The outflow is {multilevel.mean:.3f} ± {multilevel.standard_error:.3f}. Single-level "
-        f"pCN on level 1 gives {single['mean']:.3f} ± {np.sqrt(single['unit'] / 200_000):.3f}. "
-        f"With its autocorrelation, pCN on the finest level would cost "
-        f"{cost / multilevel.cost:.1f}x as much as the multilevel run for the same error."
-    )
+    return table(["noise", "", *header], rows)

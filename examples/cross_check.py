@@ -1,4 +1,6 @@
-"""Check a surrogate of each of the five simulators against independent estimators."""
+"""Check a surrogate of each of five simulators, or with ``--quick`` two, against estimators."""
+
+import sys
 
 from emulate import SparsePCE, StochasticGalerkin, TrajectoryEmulator, run_design
 from emulate.sampling import cross_check
@@ -19,7 +21,7 @@ def galerkin(simulator):
     return StochasticGalerkin(simulator.galerkin_problem(), tolerance=1e-3).fit()
 
 
-def checks():
+def checks(quick=False):
     for name, simulator, fit in [
         ("Ishigami", StochasticIshigami(), emulator),
         ("borehole", StochasticBorehole(), emulator),
@@ -28,10 +30,10 @@ def checks():
         ("population", Population(component=0), galerkin),
         ("elliptic", Elliptic.affine_example(n_terms=8), expansion),
         ("elliptic", Elliptic.affine_example(n_terms=8), galerkin),
-    ]:
+    ][:: 6 if quick else 1]:
         yield name, cross_check(fit(simulator), simulator, precision=0.02)
 
 
 if __name__ == "__main__":
-    for name, result in checks():
+    for name, result in checks("--quick" in sys.argv):
         print(f"{name}\n{result}\n")

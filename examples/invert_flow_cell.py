@@ -10,24 +10,21 @@ from emulate.inverse import InverseProblem, multilevel_mcmc
 from simulators import Elliptic
 
 WELLS = np.dstack(np.meshgrid(*[np.linspace(0.2, 0.8, 4)] * 2)).reshape(-1, 2)
-NOISE = 0.05
 
 
-def hierarchy(sizes):
+def hierarchy(sizes, noise=0.05):
     """Return a problem and an outflow for each (cells per side, terms), and the true outflow."""
     world, rng = Elliptic.flow_cell(150, n_cells=128), np.random.default_rng(1)
     truth = world.inputs.sample(1, rng)
-    data = world.solve(truth, WELLS)[0] + NOISE * rng.standard_normal(len(WELLS))
+    data = world.solve(truth, WELLS)[0] + noise * rng.standard_normal(len(WELLS))
     outflows = [Elliptic.flow_cell(n_terms, n_cells=n_cells) for n_cells, n_terms in sizes]
     pressures = [replace(outflow, output="points", points=WELLS) for outflow in outflows]
-    return [InverseProblem(f, f.inputs, data, NOISE) for f in pressures], outflows, world(truth)[0]
+    return [InverseProblem(f, f.inputs, data, noise) for f in pressures], outflows, world(truth)[0]
 
 
 if __name__ == "__main__":
     problems, outflows, true_outflow = hierarchy([(8, 30), (16, 50), (32, 70)])
-    result = multilevel_mcmc(
-        problems, outflows, 0.04, 0, proposal="likelihood_informed", burn_in=200
-    )
+    result = multilevel_mcmc(problems, outflows, 0.04, 0, proposal="dili", burn_in=200)
     print(result, f"true outflow {true_outflow:.3f}", sep="\n")
 
     table = result.to_frame()

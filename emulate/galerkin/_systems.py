@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from emulate.chaos import Basis, Expansion, Space, count_indices, index_set
-from emulate.core import Array, as_numbers
+from emulate.core import Array, as_numbers, recorded_warnings
 from emulate.galerkin import _krylov as krylov
 from emulate.galerkin._coupling import Coupling, TooLarge
 from emulate.galerkin._operators import (
@@ -114,15 +114,14 @@ class _System(ABC):
         if isinstance(self.matrices, Series):  # it makes one matrix at a time
             count = min(count, 256)
         X, weights = probe_points(self.inputs, count, importance)
-        with np.errstate(all="ignore"):
-            U = solve_sums(*self._matrices_at(X, degree), self._right_at(X, degree))
-            solved = np.isfinite(U).all(axis=1)
-            own = linear_part(self.output, U[solved])
-            own = (
-                as_numbers("The problem's output", self.output(X[solved], own))
-                if callable(self.output)
-                else own
-            )
+        U = solve_sums(*self._matrices_at(X, degree), self._right_at(X, degree))
+        solved = np.isfinite(U).all(axis=1)
+        own = linear_part(self.output, U[solved])
+        own = (
+            as_numbers("The problem's output", self.output(X[solved], own))
+            if callable(self.output)
+            else own
+        )
         outputs = np.full((len(X), int(np.prod(solution.shape))), np.nan)
         outputs[solved] = (own + self.offset).reshape(-1, outputs.shape[1])
         return Probes(X, weights, outputs)
@@ -141,9 +140,10 @@ class _System(ABC):
             coefficients = linear_part(self.output, u)
         coefficients[0] += self.offset
         found = Expansion(own.basis, coefficients)
-        if "probes" not in memo or self._is_endless():
-            memo["probes"] = self._probe(found)
-        with np.errstate(all="ignore"):
+        # The probes lie far out on purpose.
+        with np.errstate(all="ignore"), recorded_warnings(silent=True):
+            if "probes" not in memo or self._is_endless():
+                memo["probes"] = self._probe(found)
             values = np.tensordot(own.basis(memo["probes"].X), coefficients, 1)
             squares, variances = memo["probes"].squares(values)
         sizes = np.sqrt(np.ravel(coefficients[0]) ** 2 + variances)

@@ -6,17 +6,20 @@ proposal has to be saved, and a finished run can be made longer.
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from emulate.core import Array
-from emulate.inputs import Inputs
+from emulate.core import Array, warn
+from emulate.exceptions import NotConvergedWarning
 from emulate.inverse._problem import InverseProblem
+from emulate.inverse._unknowns import Prior, parameters
 from emulate.running import Runner
 
 _SECONDS_BETWEEN_WRITES = 1.0  # little to lose, and a commit takes milliseconds
+_FAILURES_KEPT, _UNLIKELY = 16, 7.0  # a thousandth of the usual likelihood
 _MOST_CHECKS = 32  # rows of a function that seems constant
 
 
@@ -108,7 +111,7 @@ def settings_of(problems: Sequence[InverseProblem]) -> dict[str, Any]:
         raise TypeError(f"Each problem must be an InverseProblem; got {problems!r}.")
     return {
         "simulator": [problem.forward for problem in problems],
-        "list of priors": [problem.prior for problem in problems],
+        "list of priors": [(p.prior, getattr(p._unknowns, "noise", None)) for p in problems],
         "list of data": [problem.data for problem in problems],
         "noise": [problem._whitening for problem in problems],
     }
@@ -122,37 +125,70 @@ class Target:
     Attributes
     ----------
     n_evaluations : the rows given to the forward model, or to a quantity
+    n_failed : the runs that were rejected
+    failed_at : some of the states of those
+    as_released : whether the chains must move as a checkpoint of version 1 has recorded
     """
 
     def __init__(
-        self,
-        problem: InverseProblem,
-        tape: Tape,
-        prior: Inputs | None = None,
-        shared: bool = True,
+        self, problem: InverseProblem, tape: Tape, prior: Prior | None = None, shared: bool = True
     ) -> None:
-        self._problem, self._tape, self.prior = problem, tape, prior or problem.prior
-        self._shared, self.n_evaluations = shared, 0
-        self._reweighted = not self.prior.same_law(problem.prior)
-        for own, fine in zip(problem.prior.marginals, self.prior.marginals, strict=True):
+        self.problem, self._tape, self._shared = problem, tape, shared
+        self.prior = cast(Any, prior or problem._unknowns)
+        self.n_evaluations = self.n_failed = 0
+        self.failed_at: deque[Array] = deque(maxlen=_FAILURES_KEPT)
+        self.as_released = tape.runner.version == 1
+        self._reweighted = not self.prior.same_law(problem._unknowns)
+        for own, fine in zip(problem._unknowns.marginals, self.prior.marginals, strict=True):
             if own.support()[0] > fine.support()[0] or own.support()[1] < fine.support()[1]:
                 raise ValueError(
                     f"The coarse prior {own!r} does not cover the fine one, {fine!r}, so the "
                     "chains could never reach part of the posterior; widen it."
                 )
 
-    def evaluate(self, function: Callable[[Array], Array], z: Array, shared: bool = False) -> Array:
+    def evaluate(self, function: Callable[[Array], Array], z: Array) -> Array:
         """Return a function of the parameters at the states, as rows."""
         self.n_evaluations += len(z)
-        return self._tape.call(function, self.prior.from_normal(z), shared and self._shared)
+        return self._tape.call(function, parameters(self.prior, self.prior.from_normal(z)))
 
-    def log_likelihood(self, z: Array) -> Array:
-        """Return the log density with respect to ``prior``."""
-        logs = self.evaluate(self._problem._log_likelihood, z, shared=True)[:, 0]
+    def _run(self, function: Callable[[Array], Array], z: Array) -> Array:
+        self.n_evaluations += len(z)
+        values = self._tape.call(function, self.prior.from_normal(z), self._shared)
+        if self.problem.on_failure == "reject" and (failed := np.isnan(values[:, 0])).any():
+            self.n_failed += int(failed.sum())
+            self.failed_at.extend(z[failed])
+        return values
+
+    def reweighted(self, logs: Array, z: Array) -> Array:
+        """Turn log-likelihoods, NaN where rejected, into log densities over ``prior``."""
+        logs = np.fmax(logs, -np.inf)
         if not self._reweighted:
             return logs
         X = self.prior.from_normal(z)
-        return logs + self._problem.prior.logpdf(X) - self.prior.logpdf(X)
+        return logs + self.problem._unknowns.logpdf(X) - self.prior.logpdf(X)
+
+    def log_likelihood(self, z: Array) -> Array:
+        """Return the log density with respect to ``prior``."""
+        return self.reweighted(self._run(self.problem._log_likelihood, z)[:, 0], z)
 
     def residuals(self, z: Array) -> Array:
-        return self.evaluate(self._problem._residuals, z, shared=True)
+        return self._run(self.problem._residuals, z)
+
+    def tried_residuals(self, z: Array) -> Array:
+        """The same for a search, which may go where the posterior never would, and fail there."""
+        return self._run(self.problem._tried_residuals, z)
+
+
+def check_failures(coarse: Target, fine: Target, typical: float) -> bool:
+    """Warn, and return False, if a coarse model fails where the fine posterior has weight."""
+    if coarse is fine or not coarse.failed_at:
+        return True
+    z = np.pad(np.array(coarse.failed_at), ((0, 0), (0, len(fine.prior) - len(coarse.prior))))
+    if (fine.log_likelihood(z) < typical - _UNLIKELY).all():
+        return True
+    warn(
+        "The coarse model fails at points that are likely under the fine one, and the chains never "
+        "go there. Mend it, or leave it out.",
+        NotConvergedWarning,
+    )
+    return False

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from emulate.core import Array, Seed, as_generator, check_count, warn
 from emulate.exceptions import NotConvergedWarning
-from emulate.inputs import Inputs
+from emulate.inverse._unknowns import Prior, WithNoise, informative
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ def _differences(function: Function, z: Array, steps: Array) -> Array:
 
 def jacobian(function: Function, z: Array, step: float = _STEPS[0]) -> Array:
     """Return central differences of a vectorised function, shape (n_outputs, len(z))."""
-    return _differences(function, z, step * np.eye(len(z))).T
+    return np.nan_to_num(_differences(function, z, step * np.eye(len(z))).T)  # of rejected runs
 
 
 def difference_step(function: Function, z: Array) -> float:
@@ -77,14 +77,14 @@ def difference_step(function: Function, z: Array) -> float:
     direction = np.random.default_rng(0).standard_normal(len(z))
     lengths = np.outer(_STEPS, [1, 2.7]).reshape(-1, 1)
     slopes = _differences(function, z, lengths * direction / np.linalg.norm(direction))
-    short, long = slopes[::2], slopes[1::2]
+    short, long = np.nan_to_num(slopes[::2]), np.nan_to_num(slopes[1::2])
     sizes = np.linalg.norm(long, axis=1)
     gaps = np.linalg.norm(short - long, axis=1) / np.where(sizes > 0, sizes, 1) + (sizes == 0)
     return _STEPS[int(np.argmin(np.maximum(gaps, 1e-7)))]
 
 
 def normal_mode(
-    prior: Inputs, residuals: Function, start: Array | None = None
+    prior: Prior, residuals: Function, start: Array | None = None
 ) -> tuple[Array, float, bool]:
     """Minimise |residuals(z)|^2 + |z|^2; return the point, the difference step and success."""
     if any(law.discrete for law in prior.marginals):
@@ -97,7 +97,12 @@ def normal_mode(
         tried = np.vstack(
             [np.zeros(size), np.random.default_rng(0).standard_normal((_STARTS, size))]
         )
-        start = tried[np.argmin(np.sum(residuals(tried) ** 2, axis=1) + np.sum(tried**2, axis=1))]
+        energies = np.sum(residuals(tried) ** 2, axis=1) + np.sum(tried**2, axis=1)
+        if np.isnan(energies).all():
+            raise ValueError(
+                f"forward(X) fails at all of {len(tried)} draws of the prior; give a start."
+            )
+        start = tried[np.nanargmin(energies)]
     step = difference_step(residuals, start)
     result = optimize.least_squares(
         lambda z: np.concatenate([residuals(z[None])[0], z]),
@@ -110,7 +115,7 @@ def normal_mode(
     return result.x, step, bool(result.success)
 
 
-def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
+def laplace(prior: Prior, misfits: Function, start: Array | None) -> Laplace:
     """Return the mode of the density in the parameters themselves, given misfits in them."""
 
     def residuals(z: Array) -> Array:
@@ -121,6 +126,8 @@ def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
 
     def root_at(z: Array) -> Array:
         slopes = jacobian(residuals, z, step)
+        if isinstance(prior, WithNoise):
+            slopes = informative(prior, slopes, residuals(z[None])[0])
         return np.linalg.inv(np.linalg.cholesky(slopes.T @ slopes + np.eye(len(z)))).T
 
     z, step, converged = normal_mode(prior, residuals, start)
@@ -130,7 +137,7 @@ def laplace(prior: Inputs, misfits: Function, start: Array | None) -> Laplace:
     ):
         # A mode moves under a nonlinear map, so it is sought again, in whitened steps.
         def shifted(steps: Array, centre: Array = z, scales: Array = root) -> Array:
-            return np.minimum(energy(centre + steps @ scales.T), 1e100)
+            return np.fmin(energy(centre + steps @ scales.T), 1e100)
 
         result = optimize.minimize(
             lambda w: shifted(w[None])[0],

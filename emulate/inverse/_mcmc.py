@@ -3,18 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulate.core import Array, FilePath, Model, Seed, check_count, progress_bar, warn
+from emulate.core import Array, FilePath, Model, Seed, check_count, late_import, progress_bar, warn
 from emulate.exceptions import NotConvergedWarning
 from emulate.inverse._diagnostics import autocorrelation_time, split_r_hat
-from emulate.inverse._evaluation import Tape, Target, settings_of
-from emulate.inverse._kernels import DelayedAcceptance, Kernel, Metropolis, start_metropolis
+from emulate.inverse._evaluation import Tape, Target, check_failures, settings_of
+from emulate.inverse._informed import make_proposal
+from emulate.inverse._kernels import (
+    MODES_MISSING,
+    DelayedAcceptance,
+    Kernel,
+    Metropolis,
+    start_metropolis,
+)
 from emulate.inverse._problem import InverseProblem
-from emulate.inverse._proposals import Proposal, make_proposal
+from emulate.inverse._proposals import Proposal
 from emulate.running import Checkpoint, Runner
 
 if TYPE_CHECKING:
@@ -38,6 +45,10 @@ class Chains:
     acceptance : float
     n_evaluations : int
         Runs of the forward model, the burn-in included and a coarse model's not.
+    n_failed : int
+        Those of them that failed, and were rejected.
+    complete : bool
+        False if part of the posterior seems to be out of the chains' reach.
     """
 
     names: list[str]
@@ -45,6 +56,8 @@ class Chains:
     log_likelihood: Array
     acceptance: float
     n_evaluations: int
+    n_failed: int = 0
+    complete: bool = True
 
     @property
     def mean(self) -> Array:
@@ -73,17 +86,38 @@ class Chains:
         """The split R-hat."""
         return split_r_hat(self.draws)
 
+    @cached_property
+    def _needed(self) -> Array:
+        fourth = [np.mean(np.square(np.square(chain - self.mean)), axis=0) for chain in self.draws]
+        kurtosis = np.mean(fourth, axis=0) / np.maximum(self.std**4, 1e-300)
+        return _GOOD_SAMPLE_SIZE * np.clip(2 * (kurtosis - 3), 1, 4)
+
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is below 1.05, and every effective sample size at least 100."""
-        mixed = (
-            self.r_hat.max() < GOOD_R_HAT and self.effective_sample_size.min() >= _GOOD_SAMPLE_SIZE
-        )
-        return bool(mixed and self.acceptance > 0)
+        """Whether every R-hat is below 1.05, and every effective sample size at least 100.
+
+        A parameter with a long tail needs up to 400, since chains that have missed it look best.
+        """
+        mixed = self.r_hat.max() < GOOD_R_HAT and (self.effective_sample_size >= self._needed).all()
+        return bool(mixed and self.acceptance > 0 and self.complete)
 
     def to_dict(self) -> dict[str, Array]:
         """Return each parameter's draws (n_chains, n_draws) by name, for ArviZ's ``from_dict``."""
         return dict(zip(self.names, np.moveaxis(self.draws, 2, 0), strict=True))
+
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ's ``InferenceData``, or in ArviZ 1 as a ``DataTree``."""
+        try:
+            arviz = late_import("arviz")
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ; install the extra 'arviz'.") from None
+        groups = {
+            "posterior": self.to_dict(),
+            "sample_stats": {"total_log_likelihood": self.log_likelihood},
+        }
+        return (
+            arviz.from_dict(**groups) if arviz.__version__[:2] == "0." else arviz.from_dict(groups)
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row per parameter."""
@@ -95,6 +129,7 @@ class Chains:
     def __repr__(self) -> str:
         n_chains, n_draws = self.log_likelihood.shape
         head = f"{n_chains} chains of {n_draws:,} draws, {self.acceptance:.0%} accepted"
+        head += f", {self.n_failed:,} failed runs rejected" if self.n_failed else ""
         table = self.to_frame().to_string(float_format="{:.4g}".format, max_rows=20)
         return f"{head}{'' if self.converged else ', NOT converged'}\n{table}"
 
@@ -113,10 +148,10 @@ def _starting_states(
 ) -> Array | None:
     if start is None:
         return None
-    X = problem.prior.as_array(np.atleast_2d(start), "start")
-    if len(X) not in (1, n_chains) or not np.isfinite(problem.prior.logpdf(X)).all():
+    X = problem._unknowns.as_array(np.atleast_2d(start), "start")
+    if len(X) not in (1, n_chains) or not np.isfinite(problem._unknowns.logpdf(X)).all():
         raise ValueError(f"start must be one point, or {n_chains}, where the prior has a density.")
-    return problem.prior.to_normal(X)
+    return problem._unknowns.to_normal(X)
 
 
 def mcmc(
@@ -142,10 +177,11 @@ def mcmc(
     problem : InverseProblem
     n_samples : int
         The draws kept from each chain.
-    proposal : "auto", "random_walk", "pcn", "likelihood_informed", or a `Proposal`
-        "auto" is a random walk up to five parameters, and likelihood-informed beyond.
+    proposal : "auto", "random_walk", "pcn", "likelihood_informed", "dili", or a `Proposal`
+        "auto" is a random walk up to five parameters, and "dili" beyond.
     n_chains, burn_in, thin : int
-        Proposals are tuned during the burn-in only.
+        Proposals are tuned during the burn-in only. Before it, up to as many runs go to a search
+        for other modes, between which the chains then jump.
     start : array of shape (n_parameters,) or (n_chains, n_parameters), optional
         By default, draws of the prior or of the Laplace approximation.
     coarse : a fitted deterministic surrogate, function, or InverseProblem, optional
@@ -182,11 +218,14 @@ def mcmc(
             cheap = (
                 coarse if isinstance(coarse, InverseProblem) else replace(problem, forward=coarse)
             )
-            if len(cheap.prior) != len(problem.prior):
+            if (len(cheap.prior), cheap._noise_unknown) != (
+                len(problem.prior),
+                problem._noise_unknown,
+            ):
                 raise ValueError("coarse must have the same parameters as problem.")
-            first = Target(cheap, tape, problem.prior, shared=False)
+            first = Target(cheap, tape, target.prior, shared=False)
         mover, states = (
-            make_proposal(proposal, problem.prior),
+            make_proposal(proposal, target.prior, target.as_released),
             _starting_states(problem, start, n_chains),
         )
         base = start_metropolis(first, mover, n_chains, states, burn_in, rng)
@@ -202,7 +241,7 @@ def mcmc(
                 kernel.step(rng)
 
         draws, logs = (
-            np.empty((n_chains, n_samples, len(problem.prior))),
+            np.empty((n_chains, n_samples, len(target.prior))),
             np.empty((n_chains, n_samples)),
         )
         accepted = np.zeros(n_chains)
@@ -212,15 +251,28 @@ def mcmc(
                     accepted += kernel.step(rng)
                 draws[:, draw], logs[:, draw] = kernel.z, kernel.logs
                 bar.update()
+        reached = check_failures(first, target, float(np.median(logs)))
     for chain in draws:
-        chain[:] = problem.prior.from_normal(chain)
+        chain[:] = target.prior.from_normal(chain)
     rate = float(accepted.mean() / (n_samples * thin))
-    chains = Chains(list(problem.prior.names), draws, logs, rate, target.n_evaluations)
-    if not chains.converged:
+    chains = Chains(
+        list(target.prior.names),
+        draws,
+        logs,
+        rate,
+        target.n_evaluations,
+        target.n_failed,
+        reached and not base.modes_missing,
+    )
+    if base.modes_missing:
+        warn(MODES_MISSING, NotConvergedWarning)
+    elif reached and not chains.converged:
+        worst = np.argmin(chains.effective_sample_size / chains._needed)
         warn(
             f"The chains have not mixed: R-hat is up to {chains.r_hat.max():.3g}, the effective "
-            f"sample size down to {chains.effective_sample_size.min():.0f}, and {rate:.0%} of "
-            "proposals were accepted. Run them longer, or try another proposal.",
+            f"sample size {chains.effective_sample_size[worst]:.0f} where "
+            f"{chains._needed[worst]:.0f} are needed, and {rate:.0%} of proposals were accepted. "
+            "Run them longer, or try another proposal.",
             NotConvergedWarning,
         )
     return chains

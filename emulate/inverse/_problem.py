@@ -1,6 +1,6 @@
 """A forward model, a prior and noisy data."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from emulate.adapters import as_function, output_names_of
-from emulate.core import Array, Data, all_outputs, as_numbers, check_finite
+from emulate.core import Array, Data, all_outputs, as_numbers, check_choice, check_finite
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import Laplace, laplace
-from emulate.running import POINTWISE_ADVICE, Program, Vectorised, with_names
+from emulate.inverse._unknowns import REACH, Prior, WithNoise, parameters
+from emulate.running import POINTWISE_ADVICE, Program, Vectorised, programs_in, with_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,9 +27,14 @@ class InverseProblem:
     prior : Inputs, or anything that makes one
     data : array of shape (n_data,)
         A dict or a Series meets the outputs of a surrogate or a program by name.
-    noise_std : float or array of shape (n_data,)
+    noise_std : float, array of shape (n_data,), or a distribution
+        A distribution is the prior of an unknown noise level. That is then inferred too, as a last
+        parameter "noise_std", and multiplies the deviations of any ``noise_covariance``.
     noise_covariance : array of shape (n_data, n_data)
         In place of ``noise_std``, for correlated noise.
+    on_failure : {"raise", "reject"}
+        What to do when ``forward`` raises an error, or returns NaN or infinity. Rejected points
+        count as impossible, and results report their number as ``n_failed``.
 
     Examples
     --------
@@ -44,6 +50,8 @@ class InverseProblem:
     data: Any
     noise_std: Any = None
     noise_covariance: Any = None
+    _: KW_ONLY
+    on_failure: str = "raise"
 
     def __post_init__(self) -> None:
         prior, names = Inputs(self.prior), output_names_of(self.forward)
@@ -54,17 +62,34 @@ class InverseProblem:
         if names is not None and self.noise_std is not None and hasattr(self.noise_std, "keys"):
             vars(self)["noise_std"] = np.ravel(all_outputs("noise_std", self.noise_std, names))
         check_finite("data", data, unit="values")
-        if (self.noise_std is None) == (self.noise_covariance is None):
+        check_choice("on_failure", self.on_failure, ("raise", "reject"))
+        if (self.noise_std is None) == (self.noise_covariance is None) and not self._noise_unknown:
             raise ValueError("Give either noise_std or noise_covariance.")
         vars(self).update(forward=forward, prior=prior, data=data)
-        self._whitening  # noqa: B018  (checks the noise)
+        self._whitening, self._unknowns  # noqa: B018  (they check the noise)
+
+    @property
+    def _noise_unknown(self) -> bool:
+        return hasattr(self.noise_std, "cdf")
+
+    @cached_property
+    def _unknowns(self) -> Prior:
+        """The prior of all that is inferred."""
+        if not self._noise_unknown:
+            return self.prior
+        (law,) = Inputs([self.noise_std]).marginals
+        if not law.from_normal(np.array([-REACH]))[0] > 0 or law.support()[0] < 0:
+            raise ValueError(f"noise_std must have a prior on positive numbers; got {law!r}.")
+        if "noise_std" in self.prior.names:
+            raise ValueError("The prior has a parameter called noise_std already; rename it.")
+        return WithNoise(self.prior, law)
 
     @cached_property
     def _whitening(self) -> Array:
         """The vector or the matrix that makes the noise standard normal."""
         size = len(self.data)
         if self.noise_covariance is None:
-            std = np.asarray(self.noise_std, dtype=float)
+            std = np.asarray(1.0 if self._noise_unknown else self.noise_std, dtype=float)
             if std.size not in (1, size) or not (np.isfinite(std) & (std > 0)).all():
                 raise ValueError(f"noise_std must be one or {size} positive numbers; got {std}.")
             return np.broadcast_to(1 / std.ravel(), size)
@@ -83,38 +108,86 @@ class InverseProblem:
     @cached_property
     def _constant(self) -> float:
         scales = self._whitening if self._whitening.ndim == 1 else np.diag(self._whitening)
-        return float(np.log(scales).sum() - len(self.data) * np.log(2 * np.pi) / 2)
+        logs = np.log(scales).sum() - len(self.data) * np.log(2 * np.pi) / 2
+        return float(logs - len(self.data) * np.log(self._least_noise))
+
+    @cached_property
+    def _least_noise(self) -> float:
+        """Below any unknown noise level; 1 for a known one."""
+        unknowns = self._unknowns
+        return (
+            float(unknowns.noise.from_normal(np.array([-REACH]))[0] / 2)
+            if isinstance(unknowns, WithNoise)
+            else 1.0
+        )
 
     def __repr__(self) -> str:
         return f"InverseProblem({len(self.prior)} parameters, {len(self.data):,} data)"
 
+    def _values(self, X: Array) -> Array:
+        """Return the model's values, shape (n, n_data); NaN where an error is to be rejected."""
+        shape, rejecting = (len(X), len(self.data)), self.on_failure == "reject"
+        if not (rejecting and len(X) > 1 and programs_in(self.forward)):  # it would make runs twice
+            try:
+                raw = self._model(X)
+            except Exception as error:
+                if not rejecting or POINTWISE_ADVICE in str(error):
+                    raise
+                if len(X) == 1:
+                    vars(self)["_last_error"] = f"{type(error).__name__}: {error}"
+                    return np.full(shape, np.nan)
+            else:
+                values = as_numbers("forward(X)", raw)
+                if values.shape[:1] != shape[:1] or values.size != shape[0] * shape[1]:
+                    raise ValueError(
+                        f"forward(X) must return shape {shape} here; got {values.shape}. "
+                        f"{POINTWISE_ADVICE}"
+                    )
+                return values.reshape(shape)
+        return np.vstack([self._values(x[None]) for x in X])
+
+    def _tried_residuals(self, X: Array) -> Array:
+        """Return r with log-likelihood = constant - |r|^2 / 2; a failed run's row is NaN."""
+        values = self._values(parameters(self._unknowns, X))
+        if not np.isfinite(values).all():
+            values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
+        misfit = values - self.data
+        misfit = misfit * self._whitening if self._whitening.ndim == 1 else misfit @ self._whitening
+        if not self._noise_unknown:
+            return misfit
+        logs = np.log(np.maximum(X[:, -1:] / self._least_noise, 1))
+        return np.hstack([misfit / X[:, -1:], np.sqrt(2 * len(self.data) * logs)])
+
     def _residuals(self, X: Array) -> Array:
-        """Return the whitened misfits at checked points, shape (n, n_data)."""
-        values = as_numbers("forward(X)", self._model(X))
-        if values.shape[:1] != (len(X),) or values.size != len(X) * len(self.data):
-            shape = len(X), len(self.data)
-            raise ValueError(
-                f"forward(X) must return shape {shape} here; got {values.shape}. {POINTWISE_ADVICE}"
-            )
-        check_finite("forward(X)", values, X)
-        misfit = values.reshape(len(X), -1) - self.data
-        return misfit * self._whitening if self._whitening.ndim == 1 else misfit @ self._whitening
+        """The same, but a failure is an error unless it is to be rejected."""
+        residuals = self._tried_residuals(X)
+        if self.on_failure == "raise":
+            try:
+                check_finite("forward(X)", residuals, X)
+            except ValueError as error:
+                advice = (
+                    "To take such points as impossible, give InverseProblem on_failure='reject'."
+                )
+                raise ValueError(f"{str(error).partition(' Repair')[0]} {advice}") from None
+        return residuals
 
     def _log_likelihood(self, X: Array) -> Array:
+        """NaN marks a rejected run."""
         residuals = self._residuals(X)
         return self._constant - 0.5 * np.einsum("ij,ij->i", residuals, residuals)
 
     def log_likelihood(self, X: Data) -> Array:
-        """Return the log density of the data at each row of ``X``."""
-        return self._log_likelihood(self.prior.as_array(X))
+        """Return the log density of the data at each row of ``X``, shape (n_points,)."""
+        logs = self._log_likelihood(self._unknowns.as_array(X))
+        return np.where(np.isnan(logs), -np.inf, logs)
 
     def log_posterior(self, X: Data) -> Array:
-        """Return the log of the prior's density times the likelihood, not normalised."""
-        points = self.prior.as_array(X)
-        logs = self.prior.logpdf(points)
+        """Return the log of the prior's density times the likelihood at each row of ``X``."""
+        points = self._unknowns.as_array(X)
+        logs = self._unknowns.logpdf(points)
         possible = logs > -np.inf
         if possible.any():
-            logs[possible] += self._log_likelihood(points[possible])
+            logs[possible] += self.log_likelihood(points[possible])
         return logs
 
     def map_estimate(self, start: ArrayLike | None = None) -> Laplace:
@@ -123,9 +196,7 @@ class InverseProblem:
         The search is local, from ``start`` or else from the best of some draws of the prior.
         Derivatives are differences, taken in one call of ``forward``.
         """
-        normals = (
-            None
-            if start is None
-            else self.prior.to_normal(self.prior.as_array(np.reshape(start, (1, -1)), "start"))[0]
-        )
-        return laplace(self.prior, self._residuals, normals)
+        prior, normals = self._unknowns, None
+        if start is not None:
+            normals = prior.to_normal(prior.as_array(np.reshape(start, (1, -1)), "start"))[0]
+        return laplace(prior, self._residuals, normals)

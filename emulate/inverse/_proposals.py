@@ -1,14 +1,10 @@
 """Proposals for Metropolis-Hastings. They move the prior's standard normal variables z."""
 
-import copy
-from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from emulate.core import Array, check_choice, check_number
-from emulate.inputs import Inputs
-from emulate.inverse._laplace import jacobian, normal_mode
+from emulate.core import Array, check_number
 
 _MAX_LEARNT_COVARIANCE = 50  # parameters; a burn-in is too short to learn a larger matrix
 
@@ -29,7 +25,7 @@ def half_square(z: Array) -> Array:
     return 0.5 * np.einsum("ij,ij->i", z, z)
 
 
-class _Tuned:
+class Tuned:
     """A step size that is moved towards a target acceptance rate, unless the user fixed it."""
 
     _largest = np.inf
@@ -47,7 +43,7 @@ class _Tuned:
             self.step = min(self.step * float(np.exp(change / 2)), self._largest)
 
 
-class RandomWalk(_Tuned):
+class RandomWalk(Tuned):
     """z + step * L xi. Without a ``step``, it and the shape L are learnt during the burn-in."""
 
     def __init__(self, step: float | None = None) -> None:
@@ -82,7 +78,7 @@ class RandomWalk(_Tuned):
             self._seen, self._window = [], 2 * self._window
 
 
-class PCN(_Tuned):
+class PCN(Tuned):
     """sqrt(1 - step^2) z + step xi, which keeps the prior in any dimension (Cotter et al. 2013)."""
 
     _largest = 1.0
@@ -93,58 +89,3 @@ class PCN(_Tuned):
     def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         new = (1 - self.step**2) ** 0.5 * z + self.step * rng.standard_normal(z.shape)
         return new, half_square(new) - half_square(z)
-
-
-class LikelihoodInformed(_Tuned):
-    """A pCN step that keeps the Laplace approximation, not the prior (after Cui et al. 2016).
-
-    The Gauss-Newton Hessian at the mode gives the few directions that the data informs. In all
-    the others this is plain pCN.
-    """
-
-    _largest = 0.95  # a pure independence sampler sticks wherever the posterior's tail is heavier
-
-    def __init__(self, step: float | None = None) -> None:
-        super().__init__(step, 0.5, 0.3)
-
-    def prepare(self, prior: Inputs, residuals: Callable[[Array], Array]) -> None:
-        """Find the mode and the informed directions."""
-        self._mode, step, _ = normal_mode(prior, residuals)
-        _, singular, directions = np.linalg.svd(
-            jacobian(residuals, self._mode, step), full_matrices=False
-        )
-        self._directions, self._sharpness = (
-            directions[singular > 0.1],
-            np.hypot(1, singular[singular > 0.1]),
-        )
-
-    def _stretch(self, rows: Array, factors: Array) -> Array:
-        return rows + (rows @ self._directions.T * (factors - 1)) @ self._directions
-
-    def start(self, noise: Array) -> Array:
-        """Turn standard normals into draws of the approximation."""
-        return self._mode + self._stretch(noise, 1 / self._sharpness)
-
-    def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Any]:
-        old = self._stretch(z - self._mode, self._sharpness)
-        new = (1 - self.step**2) ** 0.5 * old + self.step * rng.standard_normal(z.shape)
-        return self.start(new), half_square(new) - half_square(old)
-
-
-_NAMED = {"random_walk": RandomWalk, "pcn": PCN, "likelihood_informed": LikelihoodInformed}
-
-
-def make_proposal(proposal: Any, prior: Inputs) -> Any:
-    """Return a new proposal from its name, or a copy of the user's."""
-    if isinstance(proposal, str):
-        if check_choice("proposal", proposal, ("auto", *_NAMED)) == "auto":
-            smooth = not any(law.discrete for law in prior.marginals)
-            proposal = (
-                "random_walk" if len(prior) <= 5 else "likelihood_informed" if smooth else "pcn"
-            )
-        return _NAMED[proposal]()
-    if isinstance(proposal, type) or not isinstance(proposal, Proposal):
-        raise TypeError(
-            f"proposal must be a name, or an object with propose(z, rng); got {proposal!r}."
-        )
-    return copy.deepcopy(proposal)

@@ -12,6 +12,7 @@ from emulate.core import Array, FilePath, Seed, blocks, check_count, warn
 from emulate.exceptions import WeightsWarning
 from emulate.inverse._evaluation import settings_of
 from emulate.inverse._problem import InverseProblem
+from emulate.inverse._unknowns import parameters
 from emulate.running import Result, Runner, Task
 from emulate.sampling import (
     Checkpoint,
@@ -46,28 +47,32 @@ class RatioEstimate(Estimate):
 
 def _weighted(
     problem: InverseProblem,
-    quantity: Callable[[Array], ArrayLike],
+    quantity: Callable[[Array], ArrayLike] | None,
     rule: Rule,
     seed: list[int],
     rows: slice,
-) -> tuple[Array, Array, Array]:
-    """Return the logs of the sums of weights and of their squares, and the weighted moments."""
-    X = problem.prior.from_uniform(rule.points(seed, rows.start, rows.stop, 0, len(problem.prior)))
-    logs, values = (
-        problem._log_likelihood(X),
-        checked_outputs(quantity(X), len(X), "quantity(X)", X),
-    )
+) -> Result:
+    """Return the logs of the sums of weights and their squares, the moments, and the failures."""
+    prior = problem._unknowns
+    X = prior.from_uniform(rule.points(seed, rows.start, rows.stop, 0, len(prior)))
+    logs = problem._log_likelihood(X)
+    ran = ~np.isnan(logs)
+    if not ran.any():
+        return np.full(2, -np.inf), np.zeros(()), np.zeros(()), np.array(len(X))
+    logs, X = logs[ran], X[ran] if quantity is None else parameters(prior, X[ran])
+    values = X if quantity is None else checked_outputs(quantity(X), len(X), "quantity(X)", X)
     shares = np.exp(logs - logsumexp(logs))
     mean = np.tensordot(shares, values, 1)
     return (
         np.array([logsumexp(logs), logsumexp(2 * logs)]),
         mean,
         np.tensordot(shares, (values - mean) ** 2, 1),
+        np.sum(~ran),
     )
 
 
 def _telling(batch: Result) -> Array:
-    logs, mean, variance = batch
+    logs, mean, variance = batch[:3]
     return np.array([np.append(logs[0], mean), np.append(logs[1], np.sqrt(variance))])
 
 
@@ -113,7 +118,7 @@ def qmc_posterior_mean(
         n_points = rule.n_points
     elif n_points & (n_points - 1):
         raise ValueError(f"n_points must be a power of two for this rule; got {n_points}.")
-    points, quantity = make_rule(rule, tent), quantity or np.positive
+    points = make_rule(rule, tent)
     settings = {"method": "qmc_posterior_mean", "rule": points} | settings_of([problem])
     with Runner(settings, random_state, n_jobs, checkpoint, progress) as runner:
         batches = [(k, rows) for rows in blocks(n_points, 1, _BATCH) for k in range(n_shifts)]
@@ -126,8 +131,13 @@ def qmc_posterior_mean(
             for k, rows in batches
         ]
         shifts: list[Any] = [None] * n_shifts
+        n_failed = 0
         for (k, _), part in zip(batches, runner.results(tasks, _telling), strict=True):
-            shifts[k] = part if shifts[k] is None else _combined([shifts[k], part])
+            n_failed += int(sum(part[3:]))  # a checkpoint of version 1 has no count
+            if part[0][0] > -np.inf:
+                shifts[k] = part[:3] if shifts[k] is None else _combined([shifts[k], part[:3]])
+    if any(shift is None for shift in shifts):
+        raise ValueError(f"forward(X) failed in {n_failed:,} runs, and in all of one shift.")
     logs, mean, variance = _combined(shifts)
     left_out = [_combined(shifts[:k] + shifts[k + 1 :])[1:] for k in range(n_shifts)]
     error, variance_error = np.sqrt(n_shifts - 1) * np.std(left_out, axis=0)
@@ -149,6 +159,7 @@ def qmc_posterior_mean(
         count,
         sound,
         n_shifts - 1,
+        n_failed=n_failed,
         effective_sample_size=effective,
         log_evidence=float(logs[0] - np.log(count)),
     )

@@ -108,12 +108,11 @@ class Store:
 
     def _header(self, new: dict[str, Any]) -> dict[str, Any]:
         if not self._run("SELECT name FROM sqlite_master"):
-            self._run("BEGIN IMMEDIATE")  # of two that start at once, the second waits here
-            if not self._run("SELECT name FROM sqlite_master"):
-                self._run("CREATE TABLE emulate (header TEXT)")
-                self._run("CREATE TABLE batches (key TEXT PRIMARY KEY, arrays BLOB)")
-                self._run("INSERT INTO emulate VALUES (?)", json.dumps(new))
-            self._run("COMMIT")
+            with self.alone():  # of two that start at once, the second waits here
+                if not self._run("SELECT name FROM sqlite_master"):
+                    self._run("CREATE TABLE emulate (header TEXT)")
+                    self._run("CREATE TABLE batches (key TEXT PRIMARY KEY, arrays BLOB)")
+                    self._run("INSERT INTO emulate VALUES (?)", json.dumps(new))
         found = json.loads(self._run("SELECT header FROM emulate")[0][0])
         if found["version"] > FORMAT_VERSION:
             raise FormatError(f"{self.path} is a checkpoint of a newer release; upgrade emulate.")
@@ -132,6 +131,18 @@ class Store:
             raise ValueError(
                 f"The checkpoint {self.path} is of another problem: its {key} differs. {advice}"
             )
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Keep other threads and processes from writing within the block, which is done whole."""
+        with self._lock:
+            self._run("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._run("COMMIT")
+            finally:
+                if self._database.in_transaction:
+                    self._database.rollback()
 
     def is_empty(self) -> bool:
         return not self._run("SELECT 1 FROM batches LIMIT 1")

@@ -1,7 +1,6 @@
 """The one way in which simulators are called: through joblib, and past what a checkpoint holds."""
 
 import copy
-import threading
 import uuid
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -49,7 +48,7 @@ class Runner:
         self.seed, self.version = int(as_generator(random_state).integers(2**63)), FORMAT_VERSION
         self._programs = programs_in(problem.get("simulator"))
         self._n_jobs, self._token, self._prefix = n_jobs, uuid.uuid4().hex, ""
-        self._processes, self._keeping = Processes(), threading.Lock()
+        self._processes = Processes()
         self._checked: set[Hashable] = set()
         self.store: Store | None = None
         self.verifies = self.gave_up = self._has_run = False
@@ -95,7 +94,7 @@ class Runner:
         """Store a result. With ``telling``, refuse another that has meanwhile come to its place."""
         if self.store is None:
             return
-        with self._keeping:
+        with self.store.alone():
             self._versions.confirm()
             if telling and self.verifies and (other := self.stored(key)):
                 self.compare(telling(other), telling(result))

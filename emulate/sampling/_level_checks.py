@@ -12,6 +12,7 @@ from emulate.sampling._terms import Term
 _HIGH_KURTOSIS = 100.0  # a variance from 100 samples is then uncertain by its own size
 _SHRINKING = 0.8  # less of a fall than this could be sampling error
 _SLOWEST, _USUAL_RATE, _FASTEST = 0.05, 0.5, 4.0  # few schemes are slower than the second
+_SLOW = 0.7  # a first-order scheme may start as slowly
 _CLEAR = 0.35  # the relative error of a correction that stands clear of its noise
 _PLUNGE = 0.6  # by which a rate may rise over a level, as a scheme settles
 _UNSURE = 0.2  # kurtosis over count: about the squared relative error of a variance
@@ -44,15 +45,24 @@ def _bias_rate(corrections: Array, errors: Array) -> float:
     rate, error = _fitted_decay(sizes, noise)
     clear = np.flatnonzero((noise < _CLEAR) & (sizes > 0))
     if len(clear) < 2:
-        return float(np.clip(rate, _USUAL_RATE, 1.0))
+        return float(np.clip(rate, _USUAL_RATE, 2.0))
     # A slow rate is believed once the corrections show it, and then with its error against us.
-    slow = rate + error < 1
-    rate = max(rate - error, rate / 2) if slow else max(rate - error / 2, _USUAL_RATE)
+    if rate + error < _SLOW:
+        return max(rate - error, rate / 2, _SLOWEST)
     # Corrections that plunge or change sign are passing through zero, and will come back.
     last = clear[-3:]
     steps = -np.diff(np.log2(sizes[last])) / np.diff(last)
-    turning = np.ptp(np.sign(corrections[last])) > 0 or steps[-1] > steps[0] + _PLUNGE
-    return float(np.clip(rate, _SLOWEST, 1.0 if turning else _FASTEST if len(clear) > 2 else 2.0))
+    turning = (
+        np.ptp(np.sign(corrections[last])) > 0 or steps[-1] > steps[0] + _PLUNGE + noise[last[-1]]
+    )
+    return float(
+        np.clip(rate, _USUAL_RATE, 1.0 if turning else _FASTEST if len(clear) > 2 else 2.0)
+    )
+
+
+def show_their_rate(corrections: Array, errors: Array) -> Array:
+    """Tell for each output whether enough corrections stand clear of their noise."""
+    return np.sum(errors < _CLEAR * np.abs(corrections), axis=0) >= 3
 
 
 def remaining_bias(corrections: Array, errors: Array) -> Array:

@@ -17,6 +17,7 @@ from emulate.sampling._level_checks import (
     fitted_rates,
     level_table,
     remaining_bias,
+    show_their_rate,
     shrinking,
 )
 from emulate.sampling._single_level import PILOT, Goal, first_length, make_rule
@@ -30,7 +31,7 @@ _FIRST_LEVELS = 3  # two corrections are the fewest that show a rate
 _LEVELS_TO_SHRINK = 6  # a 32-fold refinement without gain is no convergence
 _LATER_PILOT = 32  # fine levels are dear, and often need no more than this
 _QUASI_PILOT = 4  # points for each randomisation, for the same reason
-_LOOKING = 0.25  # of the cost so far, that may go to the last two corrections to find their rate
+_LOOKING = 0.15  # of the cost so far, that may go to the last two corrections to find their rate
 _SHARP = 5.0  # standard errors in a correction that show a rate well
 _MAX_LEVEL = 16
 _GROWTH = 4.0  # the most that samples grow before the bias is looked at again
@@ -93,11 +94,12 @@ class _Hierarchy:
         self.terms.append(term)
         return True
 
+    def _corrections(self) -> tuple[Array, Array]:
+        above = self.terms[1:]
+        return np.array([t.mean for t in above]), np.sqrt([t.mean_variance for t in above])
+
     def bias(self) -> Array:
-        means, squares = np.swapaxes(
-            [(term.mean, term.mean_variance) for term in self.terms[1:]], 0, 1
-        )
-        return remaining_bias(means, np.sqrt(squares))
+        return remaining_bias(*self._corrections())
 
     def refine(self) -> bool | None:
         """Take more samples where they help most; None if enough, False if the cap forbids it."""
@@ -185,9 +187,12 @@ class _Hierarchy:
         self._grow(self.terms[0], LEAST_SAMPLES)
         budget = _LOOKING * sum(term.cost for term in self.terms)
         # The rate of the bias shows only in corrections that stand clear of their noise.
+        known = show_their_rate(*self._corrections())
         for term in self.terms[1:][-2:]:
             wanted = np.maximum(np.abs(term.mean) / _SHARP, self.goal.rmse / _SHARP**2)
-            self._grow(term, term.count * np.max(term.mean_variance / wanted**2), budget / 2)
+            self._grow(
+                term, term.count * np.max(~known * term.mean_variance / wanted**2), budget / 2
+            )
         if not self.adapt(max_level):
             return False
         most = PATIENCE * sum(term.cost for term in self.terms)

@@ -14,7 +14,8 @@ from emulate.core import Array, compiled
 from emulate.inputs import open_unit
 from emulate.sampling._lattice import DEFAULT_POINTS, Lattice, leading
 
-_SOBOL_POINTS = 2**30  # SciPy's default of 30 bits
+_BITS = 30  # SciPy's default
+_SOBOL_POINTS = 2**_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,8 @@ class Rule:
 
     @property
     def best_rate(self) -> float:
-        """The power of n as which the error can fall at best."""
-        return 1.5 if self.name == "sobol" else 2.0 if self.tent else 1.0
+        """The power of n as which the error can fall at best, over one doubling."""
+        return 3.0 if self.name == "sobol" or self.tent else 1.0
 
     @property
     def extensible(self) -> bool:
@@ -69,11 +70,32 @@ def _fill_sobol(directions: Array, state: Array, start: int, out: Array) -> None
             state[j] ^= directions[bit, j]
 
 
+@compiled
+def _scramble(plain: Array, bits: Array, out: Array) -> None:
+    """Multiply each direction number by a unit lower triangular matrix of random ``bits``."""
+    size = len(out)
+    for j in range(len(plain)):
+        for k in range(size):
+            column = 1 << size - 1 - k
+            for p in range(k + 1, size):
+                column |= bits[j, p, k] << size - 1 - p
+            for bit in range(size):
+                out[bit, j] ^= column * (plain[j, bit] >> size - 1 - k & 1)
+
+
+@lru_cache(maxsize=8)
+def _direction_numbers(size: int) -> Array:
+    return vars(qmc.Sobol(size, scramble=False, bits=_BITS))["_sv"].astype(np.int32)
+
+
 @lru_cache(maxsize=64)
 def _scrambled(seed: tuple[int, ...], size: int) -> tuple[Array, Array]:
-    """Return SciPy's scrambled direction numbers, a row per bit, and its digital shift."""
-    engine = vars(qmc.Sobol(size, rng=np.random.default_rng(seed)))
-    return engine["_sv"].T.astype(np.int32, order="C"), engine["_shift"].astype(np.int32)
+    """Return the direction numbers, a row per bit, and the digital shift that SciPy would draw."""
+    rng, directions = np.random.default_rng(seed).spawn(1)[0], np.zeros((_BITS, size), np.int32)
+    shift = rng.integers(2, size=(size, _BITS), dtype=np.uint32) @ 2 ** np.arange(_BITS)
+    bits = rng.integers(2, size=(size, _BITS, _BITS), dtype=np.uint32).view(np.int32)
+    _scramble(_direction_numbers(size), bits, directions)
+    return directions, shift.astype(np.int32)
 
 
 @lru_cache(maxsize=64)
@@ -148,7 +170,7 @@ def sample_axes(
         axes.append(grown[0][0] if len(grown) == 1 and grown[0][1:] == (1, 2) else -1)
     if len(heard[0].shapes) != len(heard[1].shapes) and -1 in axes:  # a loop over the samples
         axes = axes[: axes.index(-1)]
-    return (np.array(axes, dtype=np.int64),)
+    return (np.array(axes, dtype=float),)
 
 
 class QuasiGenerator(_Intercepting):

@@ -19,6 +19,7 @@ _BATCH_ENTRIES = 2**20  # 8 MB
 _TASKS_AT_ONCE = 2048  # bounds the results that wait to be merged
 _TRUSTED_TIES = 2**16  # points; one point's weight is then too small to matter
 _ORDINARY_KURTOSIS = 20  # an exponential law has 9; a small sample of one is no cause for alarm
+_SKEWING_KURTOSIS = 28  # from which a rule's intervals were seen to hold too seldom
 LONGER_LOOK = 2**14  # an event of one in 5,000 is then seen 19 times in 20
 Quasi = tuple[Rule, Sequence[int]] | None  # a rule, with the sample axis of each draw
 
@@ -90,7 +91,7 @@ class Term:
         """Learn from three runs how a user's function draws."""
         task = f"{self._number}/axes", sample_axes, (self._source, [runner.seed, self._number])
         (found,) = runner.results([task], kind="axes")
-        self._axes = found[0].tolist()
+        self._axes = found[0].astype(int).tolist()
 
     @property
     def count(self) -> int:
@@ -116,7 +117,8 @@ class Term:
         gaps = self._streams.means[0] - self.mean[..., None]
         even = _carriers(np.sum(gaps**2, axis=-1), np.sum(gaps**4, axis=-1), self.n_streams)
         # With a long tail each stream's error is that of its farthest point, and as skewed.
-        most = np.where(self.long_tailed, self.n_streams / 3, self.n_streams - 1)
+        evenness = np.clip(self.carriers / self.count * _SKEWING_KURTOSIS, 0.3, 1)
+        most = (self.n_streams - 1) * evenness**1.5
         return np.maximum(np.minimum(2 * even, most), 1)
 
     @property

@@ -150,7 +150,7 @@ class Elliptic(LevelledSimulator):
         a = 1 + sum_j 4 y_j cos(j pi x) / (j pi)^2, with each y_j uniform on (-1, 1).
         """
         coefficient = AffineCoefficient(Cosines(n_terms), n_terms, half_width=1.0)
-        defaults = {"source": 1.0, "output": "field", "n_cells": 64, "dim": 1}
+        defaults: dict[str, Any] = {"source": 1.0, "output": "field", "n_cells": 64, "dim": 1}
         return cls(coefficient, boundary={"left": left, "right": right}, **defaults | settings)
 
     def _name(self, own: str, otherwise: str) -> str:

@@ -35,7 +35,7 @@ class System:
     ) -> None:
         self.elements = elements = LinearElements(mesh)
         x, parts = elements.nodes, [nodes_on(name) for name in boundary]
-        self.fixed = np.any(parts, axis=0)
+        self.fixed = np.sum(parts, axis=0) > 0
         if self.fixed.all():
             raise ValueError("The mesh has no interior nodes; refine it.")
         sources, *given = tabulated([source, *boundary.values()], [x, *(x[part] for part in parts)])
@@ -61,7 +61,7 @@ class System:
         self._to_entries = sparse.csr_array(
             (value[lower], (entry, cell[lower])), (len(keys), len(local))
         )
-        edge = (self._place[i] >= 0) & self.values.any(axis=1)[j]
+        edge = (self._place[i] >= 0) & self.values[j].any(axis=1)
         places = self._place[i[edge]], np.arange(edge.sum())
         self._pull = sparse.csr_array((value[edge], places), (len(self.free), edge.sum()))
         self._edge = cell[edge], j[edge]

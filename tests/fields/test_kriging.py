@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import DotProduct, Matern
+from sklearn.gaussian_process.kernels import DotProduct, Matern, WhiteKernel
 
 from emulate.fields import Cholesky, CirculantEmbedding, KarhunenLoeve, Kriging, MaternSPDE
 from tests.fields.test_samplers import covariance
@@ -45,3 +45,12 @@ def test_contradicting_observations_are_refused():
     assert Kriging(KERNEL, [0.5, 0.5], [1, 1]).mean([0.5]) == pytest.approx(1)
     with pytest.raises(ValueError, match="noise_std above 0"):
         Kriging(KERNEL, [0.5, 0.5], [1, 2])
+
+
+@pytest.mark.parametrize("sampler", [Cholesky, CirculantEmbedding])
+def test_a_nugget_is_noise_in_each_observation_and_each_draw(sampler):
+    kernel = KERNEL + WhiteKernel(0.5)
+    field = sampler(kernel, [AXIS]).condition(X, Y)
+    mean, expected = peer(kernel, 0.0).predict(AXIS[:, None], return_cov=True)
+    np.testing.assert_allclose(field.transform(np.zeros((1, field.n_normals)))[0], mean, atol=1e-9)
+    np.testing.assert_allclose(covariance(field), expected, atol=1e-9)

@@ -160,3 +160,14 @@ def test_values_elsewhere_and_pickling(sampler):
 def test_bad_arguments(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "region", [lambda X: X[:, 0] > 0.7, lambda X: np.abs(X[:, 1] - 0.9) < 0.003]
+)
+def test_a_change_anywhere_is_not_stationary(region):
+    def kernel(X1, X2):
+        return np.outer(1 + 2 * region(X1), 1 + 2 * region(X2)) * rough(X1, X2)
+
+    with pytest.raises(ValueError, match="stationary"):
+        CirculantEmbedding(kernel, [np.linspace(0, 1, 201)] * 2)

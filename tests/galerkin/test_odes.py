@@ -89,3 +89,11 @@ def test_random_quadratic_terms_and_forcing(stiff):
 def test_a_blow_up_is_an_error():
     with pytest.raises(SolverError, match="blow up"):
         StochasticGalerkin(QuadraticODE(0.0, [1, 1], UNIT, 2.0, quadratic=[[[1.0]]]), 2).fit()
+
+
+def test_a_pulse_too_short_to_be_found_is_given_by_its_ends():
+    ends = [4.2, 4.2001]
+    problem = LinearODE(
+        0.0, 0.0, UNIT, 10, forcing=lambda t: 1e4 * (ends[0] <= t < ends[1]), breaks=ends
+    )
+    assert StochasticGalerkin(problem, 1).fit().mean_ == pytest.approx(1)

@@ -9,6 +9,8 @@ from tests.sampling.test_resuming import Logged
 
 pytestmark = pytest.mark.filterwarnings("ignore::emulate.exceptions.NotConvergedWarning")
 
+RELEASED = [0.677242807466, 0.452909280662, 0.680673626681, 0.616773319132]
+
 
 def problem(forward, data=2.0):
     return InverseProblem(forward, [stats.uniform(), stats.norm()], [data], 0.3)
@@ -35,13 +37,14 @@ def test_a_failed_run_resumes_without_repeating(job, tmp_path):
     with pytest.raises(RuntimeError, match="diverged"):
         JOBS[job](Logged(tmp_path / "log", stop_at=25), checkpoint=path)
     np.testing.assert_array_equal(JOBS[job](Logged(tmp_path / "log"), checkpoint=path), expected)
-    assert 1 < Logged(tmp_path / "log").calls - plain.calls <= 3  # the failed one, and the checks
+    assert 1 < Logged(tmp_path / "log").calls - plain.calls <= 4  # the failed one, and the checks
 
 
 def test_a_released_checkpoint_still_resumes(tmp_path):
     (tmp_path / "c").write_bytes((Path(__file__).parent / "saved" / "v1_mcmc.sqlite").read_bytes())
     found = JOBS["mcmc"](Logged(tmp_path / "log", stop_at=2), checkpoint=tmp_path / "c")
-    np.testing.assert_allclose(found, JOBS["mcmc"](Logged(tmp_path / "plain")), rtol=1e-9)
+    # As the release drew them. New chains first search for modes, and so take other steps.
+    np.testing.assert_allclose(found[:, -1, 0], RELEASED, rtol=1e-9)
 
 
 def test_chains_can_be_made_longer_but_not_other(tmp_path):

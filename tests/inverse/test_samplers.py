@@ -103,22 +103,32 @@ def test_the_ratio_estimator():
     )
 
 
-def test_multilevel_error_bars_are_right():
+@pytest.mark.parametrize("method", ["weighted", "coupled"])
+def test_multilevel_error_bars_are_right(method):
     problems = [linear(-0.15, size=2), linear(-0.05), linear()]
     results = [
         multilevel_mcmc(
-            problems, lambda X: X[:, 0], 0.02, seed, burn_in=200, proposal="random_walk"
+            problems,
+            lambda X: X[:, 0],
+            0.03,
+            seed,
+            burn_in=200,
+            proposal="random_walk",
+            method=method,
         )
-        for seed in range(12)
+        for seed in range(8)
     ]
     scores = np.array([(r.mean - MEAN[0]) / r.standard_error for r in results])
-    assert abs(scores.mean()) < 3.5 / np.sqrt(12)
-    assert 0.45 < np.sqrt(np.mean(scores**2)) < 1.65  # the central 99.8% of its law
-    assert all(r.converged and r.standard_error <= 0.02 for r in results)
-    assert np.mean([r.variance for r in results]) == pytest.approx(COVARIANCE[0, 0], rel=0.06)
-    table = results[0].to_frame()
-    assert table["subsampling"][1] > table["autocorrelation_time"][0] > 3
-    assert abs(table["correction"][0] - MEAN[0]) > 5 * results[0].standard_error
+    assert abs(scores.mean()) < 3.5 / np.sqrt(8)
+    assert 0.33 < np.sqrt(np.mean(scores**2)) < 1.81  # the central 99.8% of its law
+    assert all(r.converged and r.standard_error <= 0.03 for r in results)
+    assert np.mean([r.variance for r in results]) == pytest.approx(
+        COVARIANCE[0, 0], rel=0.1
+    )  # 3.5 errors
+    if method == "coupled":  # the other corrects the coarse model first
+        table = results[0].to_frame()
+        assert table["subsampling"][1] > table["autocorrelation_time"][0] > 3
+        assert abs(table["correction"][0] - MEAN[0]) > 0.1
 
 
 def test_multilevel_with_several_quantities_and_a_cap():

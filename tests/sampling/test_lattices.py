@@ -12,6 +12,7 @@ from emulate.sampling import (
     PODWeights,
     ProductWeights,
     fast_cbc,
+    make_rule,
 )
 
 GAMMA = np.array([0.9, 0.7, 0.4, 0.3, 0.2])
@@ -117,3 +118,10 @@ def test_bad_sizes():
         fast_cbc(100, WEIGHTS["product"])
     with pytest.raises(ValueError, match="2 components but 3 inputs"):
         LatticeEngine(3, lattice=Lattice([1, 3], 8))
+
+
+def test_sobol_points_are_scipys_from_any_start():
+    expected = stats.qmc.Sobol(7, rng=np.random.default_rng([3, 4])).random(256) + 2.0**-31
+    np.testing.assert_array_equal(
+        make_rule("sobol", False).points([3, 4], 37, 200, 2, 7), expected[37:200, 2:]
+    )

@@ -2,8 +2,10 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import joblib
@@ -92,12 +94,13 @@ def test_a_killed_process_resumes(job, tmp_path):
 @pytest.mark.parametrize("job", ["design", "mc", "mlqmc"])
 def test_released_checkpoints_still_resume(job, tmp_path):
     (tmp_path / "c").write_bytes((SAVED / f"v1_{job}.sqlite").read_bytes())
-    found = JOBS[job](
-        Logged(tmp_path / "log", stop_at=1), checkpoint=Checkpoint(tmp_path / "c", verify=False)
-    )
+    found = JOBS[job](Logged(tmp_path / "log"), checkpoint=tmp_path / "c")
     for old, new in zip(found, JOBS[job](Logged(tmp_path / "plain")), strict=True):
         np.testing.assert_allclose(old, new, rtol=1e-9)
-    np.testing.assert_equal(JOBS[job](Logged(tmp_path / "log"), checkpoint=tmp_path / "c"), found)
+    with closing(sqlite3.connect(f"file:{SAVED / f'v1_{job}.sqlite'}?mode=ro", uri=True)) as file:
+        ((stored,),) = file.execute("SELECT count(*) FROM batches")
+    spared = Logged(tmp_path / "plain").calls - Logged(tmp_path / "log").calls
+    assert spared >= 0.85 * stored  # all but the checks
 
 
 def test_good_runs_come_with_the_error(tmp_path):

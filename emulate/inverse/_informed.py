@@ -1,0 +1,196 @@
+"""Proposals that know which directions the data informs (Cui, Law and Marzouk 2016)."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from emulate.core import Array, check_choice
+from emulate.inverse._diagnostics import autocorrelation_time
+from emulate.inverse._gaussian import Function, Gaussian, around, slopes_at
+from emulate.inverse._laplace import jacobian, normal_mode
+from emulate.inverse._proposals import PCN, Proposal, RandomWalk, Tuned, half_square
+from emulate.inverse._unknowns import Prior, WithNoise, informative
+
+_LOCAL = 0.15  # of the steps; they reach the tails and bends that the Gaussian lacks
+_STATES = 4  # whose slopes are taken at a time; each costs a run per parameter
+_LEAST_STEPS = 40  # from which a covariance is learnt
+
+
+class LikelihoodInformed(Tuned):
+    """A pCN step that keeps the Laplace approximation, not the prior.
+
+    The Gauss-Newton Hessian at the mode gives the few directions that the data informs. In all
+    the others this is plain pCN. Some steps are short random walks instead.
+
+    Parameters
+    ----------
+    step : float, optional
+        By default it is tuned during the burn-in.
+    """
+
+    _largest = 0.95  # a pure independence sampler sticks wherever the posterior's tail is heavier
+
+    def __init__(self, step: float | None = None) -> None:
+        super().__init__(step, 0.5, 0.3)
+        self._local_share = _LOCAL
+
+    def prepare(self, prior: Prior, residuals: Function) -> None:
+        """Find the mode of ``residuals``, a function of the ``prior``'s normal variables."""
+        mode, self._difference, _ = normal_mode(prior, residuals)
+        own = residuals(mode[None])[0] if isinstance(prior, WithNoise) else mode
+        self._prior = prior
+        self._reference = around(prior, mode, own, jacobian(residuals, mode, self._difference))
+
+    def start(self, noise: Array) -> Array:
+        """Return draws of the approximation for rows of standard normal ``noise``."""
+        return self._reference.colour(noise)
+
+    def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        """Return new states for ``z``, drawn by ``rng``, and the log ratio of their densities."""
+        old, noise = self._reference.whiten(z), rng.standard_normal(z.shape)
+        new = (1 - self.step**2) ** 0.5 * old + self.step * noise
+        ratios = half_square(new) - half_square(old)
+        self._local = np.zeros(len(z), dtype=bool)
+        if self._local_share:
+            self._local = rng.random(len(z)) < self._local_share
+        if self._local.any():
+            directions, own, kick = self._reference.directions, old[self._local], noise[self._local]
+            steps = 0.03 ** rng.random((len(own), 1))
+            inside, push = (rows @ directions.T @ directions for rows in (own, kick))
+            across = np.sqrt(1 - steps**2) * (own - inside) + steps * (kick - push)
+            reach = 5 / np.sqrt(max(len(directions), 1))
+            new[self._local] = across + inside + reach * steps * push
+            ratios[self._local] = half_square(across) - half_square(own - inside)
+        return self._reference.colour(new), ratios
+
+    def adapt(self, z: Array, accepted: Array) -> None:
+        """Tune the step by which of the chains at ``z`` have ``accepted``."""
+        if not self._local.all():
+            super().adapt(z, accepted[~self._local])
+
+    def _widen(self, prior: Prior, residuals: Function, z: Array) -> None:
+        """Take up a finer level's further variables."""
+        self._prior, self._reference = prior, self._reference.padded(len(prior))
+
+
+class DILI(LikelihoodInformed):
+    """The same step about a Gaussian that is learnt from the posterior during the burn-in.
+
+    The Gauss-Newton Hessian is averaged over samples, so the subspace holds what the data informs
+    anywhere in the posterior. Within it, the mean and the covariance are those of the chains. In
+    multilevel MCMC each finer level adds its own variables' directions (Cui, Detommaso and
+    Scheichl 2019).
+
+    Parameters
+    ----------
+    step : float, optional
+        By default it is tuned during the burn-in.
+    """
+
+    def __init__(self, step: float | None = None) -> None:
+        super().__init__(step)
+        self._states: list[Array] = []
+        self._slopes: list[Array] = []
+        self._seen: list[Array] = []
+
+    def adapt(self, z: Array, accepted: Array) -> None:
+        """Tune the step by which of the chains at ``z`` have ``accepted``, and note the states."""
+        super().adapt(z, accepted)
+        self._seen.append(z)
+
+    def _averaged(self, mean: Array) -> Gaussian:
+        return Gaussian.of_slopes(mean, np.vstack(self._slopes) / np.sqrt(len(self._slopes)))
+
+    def _learn(self, residuals: Function, z: Array, slopes: bool) -> None:
+        """Renew the Gaussian from the states since the last time, and from new ``slopes``."""
+        seen, self._seen = self._seen, self._seen[len(self._seen) // 2 :]
+        if len(seen) < _LEAST_STEPS:
+            return
+        if slopes:  # older ones are from before the chains had settled, or from a coarser level
+            self._states, self._slopes = self._states[-_STATES:], self._slopes[-_STATES:]
+        for state in z[: _STATES * slopes]:
+            own, found = slopes_at(residuals, state, self._difference)
+            self._states.append(state)
+            self._slopes.append(informative(self._prior, found, own))
+        prior = self._averaged(self._reference.mean) if self._slopes else self._reference
+        if not len(prior.scales):
+            return
+        scores = np.stack(seen, axis=1) @ prior.directions.T / prior.scales
+        count = scores[:, :, 0].size / np.median(autocorrelation_time(scores))
+        mean, sample = scores.mean(axis=(0, 1)), np.atleast_2d(np.cov(np.vstack(scores).T))
+        # What few independent states cannot tell from chance is shrunk away (Ledoit and Wolf).
+        variances = np.diag(sample) + (1 - np.diag(sample)) * _chance(
+            np.diag(sample) - 1, 2 / count
+        )
+        correlations = sample / np.sqrt(np.outer(*[np.maximum(np.diag(sample), 1e-300)] * 2))
+        np.fill_diagonal(correlations, 0)
+        shrunk = np.eye(len(mean)) + correlations * (1 - _chance(correlations, 1 / count))
+        deviations = prior.scales * np.sqrt(np.maximum(variances, 0.25))
+        values, vectors = np.linalg.eigh(shrunk * np.outer(deviations, deviations))
+        centre, scales = (
+            mean * prior.scales @ prior.directions,
+            np.sqrt(np.maximum(values, deviations.min() ** 2 / 100)),
+        )
+        self._reference, self._rounds = Gaussian(centre, vectors.T @ prior.directions, scales), 20
+
+    def _widen(self, prior: Prior, residuals: Function, z: Array) -> None:
+        """Enrich the subspace. Only the further variables' slopes are taken on the finer level."""
+        known, mean, self._seen = (
+            len(self._reference.mean),
+            self._reference.padded(len(prior)).mean,
+            [],
+        )
+        super()._widen(prior, residuals, z)
+        if not self._slopes or known == len(prior):
+            return
+        states = [np.pad(state, (0, len(prior) - known)) for state in self._states[-_STATES:]]
+        slopes, pulls = [], []
+        for state, old in zip(states, self._slopes[-_STATES:], strict=True):
+            own, found = slopes_at(residuals, state, self._difference, known)
+            if len(own) != len(old):  # the levels have other data
+                self._states, self._slopes = [], []
+                return
+            slopes.append(np.hstack([old, found]))
+            pulls.append(np.nan_to_num(own + old @ (mean - state)[:known]) @ found)
+        self._states, self._slopes = states, slopes
+        further = np.eye(len(prior) - known) + np.mean(
+            [s[:, known:].T @ s[:, known:] for s in slopes], axis=0
+        )
+        mean[known:] = -np.linalg.solve(further, np.mean(pulls, axis=0))
+        self._reference = self._averaged(mean)
+
+
+def _chance(gaps: Array, variance: float) -> float:
+    """Return the share of some estimates' squares that their sampling variance explains."""
+    return float(min(1.0, variance * gaps.size / max(np.sum(gaps**2), 1e-300)))
+
+
+_NAMED = {
+    "random_walk": RandomWalk,
+    "pcn": PCN,
+    "likelihood_informed": LikelihoodInformed,
+    "dili": DILI,
+}
+
+
+def make_proposal(proposal: Any, prior: Prior, as_released: bool = False) -> Any:
+    """Return a new proposal from its name, or a copy of the user's.
+
+    ``as_released`` gives the moves that a checkpoint of version 1 has recorded.
+    """
+    if isinstance(proposal, str):
+        if check_choice("proposal", proposal, ("auto", *_NAMED)) == "auto":
+            informed = "likelihood_informed" if as_released else "dili"
+            smooth = not any(law.discrete for law in prior.marginals)
+            proposal = "random_walk" if len(prior) <= 5 else informed if smooth else "pcn"
+        made: Any = _NAMED[proposal]()
+    elif isinstance(proposal, type) or not isinstance(proposal, Proposal):
+        raise TypeError(
+            f"proposal must be a name, or an object with propose(z, rng); got {proposal!r}."
+        )
+    else:
+        made = copy.deepcopy(proposal)
+    if as_released and isinstance(made, LikelihoodInformed):
+        made._local_share = 0.0
+    return made

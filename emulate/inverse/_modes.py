@@ -1,0 +1,118 @@
+"""A search for a posterior's other modes, and the moves between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulate.core import Array
+from emulate.inverse._gaussian import Function, Gaussian, around, slopes_at
+from emulate.inverse._laplace import difference_step
+from emulate.inverse._proposals import half_square
+from emulate.inverse._unknowns import Prior
+
+_STARTS, _STARTS_PER_MODE, _MOST_STARTS = 12, 20, 300
+_SPREAD = 1.3  # of the starts, in the prior's deviations, so that outlying modes are found too
+_ITERATIONS = 40
+_LENGTHS = np.array([1, 0.5, 0.2, 0.05, 0.01])[:, None]  # of a Gauss-Newton step, tried at once
+_SETTLED = 0.02  # the fall in the energy that is still to come, at a mode
+_SLIGHT = 1e-3  # of the heaviest mode's weight
+_MORE_EFFORT = 4  # once a second mode has shown that the problem is a hard one
+_UNSEEN = 0.25  # the chance that one more start finds another mode, beyond which many are missing
+
+
+@dataclass
+class Mode:
+    law: Gaussian
+    log_weight: float
+    hits: int = 1
+
+
+def _known(z: Array, modes: list[Mode]) -> Mode | None:
+    near = (mode for mode in modes if half_square(mode.law.whiten(z[None]))[0] < 0.5)
+    return next(near, None)
+
+
+def _descend(
+    prior: Prior, residuals: Function, z: Array, step: float, modes: list[Mode], budget: int
+) -> tuple[Mode | None, int]:
+    """Return the mode below a state, known or new, unless the search fails; and its runs."""
+    spent = 0
+    for _ in range(_ITERATIONS):
+        if (known := _known(z, modes)) is not None:
+            return known, spent
+        if spent + len(z) + len(_LENGTHS) >= budget:
+            break
+        own, slopes = slopes_at(residuals, z, step)
+        spent += len(z) + 1 + len(_LENGTHS)
+        if not np.isfinite(own).all():
+            break
+        gradient, energy = own @ slopes + z, (own @ own + z @ z) / 2
+        law = around(prior, z, own, slopes)
+        move = law.colour(law.colour(-gradient[None]) - z)[0] - z
+        if -gradient @ move / 2 < _SETTLED:
+            law = Gaussian(z + move, law.directions, law.scales)
+            return _known(law.mean, modes) or Mode(law, law.log_volume - energy, 0), spent
+        trials = z + _LENGTHS * move
+        energies = np.nan_to_num(half_square(residuals(trials)) + half_square(trials), nan=np.inf)
+        if not energies.min() < energy:
+            break
+        z = trials[np.argmin(energies)]
+    return None, spent
+
+
+def _weighty(modes: list[Mode]) -> list[Mode]:
+    ordered = sorted(modes, key=lambda mode: -mode.log_weight)
+    return [m for m in ordered if m.log_weight > ordered[0].log_weight + np.log(_SLIGHT)]
+
+
+def find_modes(
+    prior: Prior, residuals: Function, first: Array, budget: int, rng: np.random.Generator
+) -> tuple[list[Mode], bool]:
+    """Descend from ``first`` and from draws of the prior, with about ``budget`` runs.
+
+    Return the modes that matter, the heaviest first, and whether many others seem to be missing.
+    """
+    modes: list[Mode] = []
+    if budget < 10 * (len(prior) + len(_LENGTHS)) or any(law.discrete for law in prior.marginals):
+        return modes, False
+    step, spent, z = difference_step(residuals, first), 0, first
+    for count in range(1, _MOST_STARTS + 1):
+        allowed = budget * (_MORE_EFFORT if len(_weighty(modes)) > 1 else 1)
+        mode, runs = _descend(prior, residuals, z, step, modes, allowed - spent)
+        spent += runs
+        if mode is not None:
+            modes += [mode] * (not mode.hits)
+            mode.hits += 1
+        if spent + len(prior) + len(_LENGTHS) >= allowed or count >= max(
+            _STARTS, _STARTS_PER_MODE * len(_weighty(modes))
+        ):
+            break
+        # In pairs, since a symmetry is the commonest cause of a second mode.
+        z = -z if count % 2 else _SPREAD * rng.standard_normal(len(prior))
+    modes = _weighty(modes)
+    once, hits = sum(mode.hits == 1 for mode in modes), sum(mode.hits for mode in modes)
+    return modes, len(modes) > 2 and once > _UNSEEN * hits
+
+
+class Jumps:
+    """Moves a state to the same place in another mode's Laplace approximation."""
+
+    def __init__(self, laws: list[Gaussian]) -> None:
+        self.laws = laws
+
+    def nearest(self, z: Array) -> Array:
+        return np.argmin([half_square(law.whiten(z)) + law.log_volume for law in self.laws], axis=0)
+
+    def carried(self, z: Array, targets: Array) -> tuple[Array, Array]:
+        """Return the states in the modes ``targets``, and the log of the change in volume."""
+        new, changes = z.copy(), np.zeros(len(z))
+        for row, (a, b) in enumerate(zip(self.nearest(z), targets, strict=True)):
+            new[row] = self.laws[b].colour(self.laws[a].whiten(z[row, None]))[0]
+            changes[row] = self.laws[b].log_volume - self.laws[a].log_volume
+        return new, changes
+
+    def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        count = len(self.laws)
+        targets = (self.nearest(z) + rng.integers(1, count, len(z))) % count
+        new, changes = self.carried(z, targets)
+        return new, np.where(self.nearest(new) == targets, changes, -np.inf)  # else no way back

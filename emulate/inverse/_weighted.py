@@ -1,0 +1,223 @@
+"""Multilevel MCMC with one set of coarse chains, whose states are weighted for the finer levels.
+
+Each level's mean is a self-normalised importance estimate from the same kind of sample, so two
+levels differ only as far as their weights and their quantities do. The coarse posterior need only
+cover the fine one. It is first corrected for the coarse model's error (Kaipio and Somersalo 2007),
+and tempered if it is still too narrow. A level that then cannot serve is left out.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from emulate.core import Array
+from emulate.inverse._diagnostics import autocorrelation_time
+from emulate.inverse._evaluation import Target
+from emulate.inverse._informed import LikelihoodInformed
+from emulate.inverse._kernels import Metropolis, burn
+from emulate.inverse._modes import Jumps
+from emulate.inverse._proposals import half_square
+from emulate.inverse._terms import Checked, Term, squared_error
+from emulate.inverse._weights import (
+    effective_share,
+    least_precision,
+    normalised,
+    relative_sharpness,
+)
+
+PILOT = 64  # runs on the finest level, from which the weights are judged
+_ROUNDS = 3  # of correcting and tempering, before a level is given up
+_GOOD, _USABLE = 0.6, 0.15  # effective shares; a chain on the next level would do no better
+_NARROW, _SAFETY = 0.85, 0.8  # a relative sharpness that is tempered, and by how much more
+_ONE_DIRECTION = 0.75  # of that sharpness is enough in the worst direction
+_FIRST_STEPS, _MOST_STEPS = 200, 12_800  # from which the chains' memory is measured
+
+
+class Level:
+    """A level's posterior, corrected towards the finest and raised to a ``power``."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.prior, self.problem, self.power = (
+            target,
+            target.prior,
+            target.problem,
+            1.0,
+        )
+        self._shift: Array | float = 0.0
+        self._directions: Array | None = None
+
+    def correct(self, errors: Array) -> None:
+        """Add the mean of the model's errors to it, and their covariance to the noise."""
+        self._shift = errors.mean(axis=0)
+        _, singular, self._directions = np.linalg.svd(errors - self._shift, full_matrices=False)
+        self._shrinking = 1 / np.hypot(1, singular / np.sqrt(len(errors) - 1)) - 1
+
+    def corrected(self, raw: Array) -> Array:
+        if self._directions is None:
+            return raw
+        shifted = raw + self._shift
+        return shifted + shifted @ self._directions.T * self._shrinking @ self._directions
+
+    def logs(self, z: Array, raw: Array | None = None) -> Array:
+        """Return the log density with respect to the prior, without the power."""
+        raw = self.target.residuals(z) if raw is None else raw
+        return self.target.reweighted(-half_square(self.corrected(raw)), z)
+
+    def log_likelihood(self, z: Array) -> Array:
+        return self.power * self.logs(z)
+
+    def residuals(self, z: Array) -> Array:
+        return np.sqrt(self.power) * self.corrected(self.target.residuals(z))
+
+
+def _extended(z: Array, size: int, rng: np.random.Generator) -> Array:
+    return np.hstack([z, rng.standard_normal((len(z), size - z.shape[1]))])
+
+
+def _memory(kernel: Metropolis, rng: np.random.Generator) -> float:
+    """Return the steps in which the chains forget their leading variables."""
+    states: list[Array] = []
+    while True:
+        for _ in range(max(_FIRST_STEPS, len(states) // 2)):
+            kernel.step(rng)
+            states.append(kernel.z[:, :10])
+        time = float(np.median(autocorrelation_time(np.stack(states, axis=1))))
+        if len(states) >= min(5 * time, _MOST_STEPS):
+            return time
+
+
+def _retarget(kernel: Metropolis, level: Level) -> None:
+    kernel.target, kernel.logs = level, level.log_likelihood(kernel.z)  # type: ignore[assignment]
+
+
+def _serves(
+    kernel: Metropolis, levels: list[Level], stride: int, burn_in: int, rng: np.random.Generator
+) -> bool:
+    """Fit the first of the levels to the last, and tell whether it can serve."""
+    base, finest = levels[0], levels[-1]
+    # An error is a difference of residuals only if the levels have the same data and noise.
+    comparable = not finest.problem._noise_unknown and all(
+        np.array_equal(level.problem._whitening, finest.problem._whitening) for level in levels
+    )
+    for attempt in range(_ROUNDS + 1):
+        states: list[Array] = []
+        while len(states) * len(kernel.z) < PILOT:
+            for _ in range(stride):
+                kernel.step(rng)
+            states.append(kernel.z)
+        z = _extended(np.vstack(states), len(finest.prior), rng)
+        raws = [level.target.residuals(z[:, : len(level.prior)]) for level in (base, finest)]
+        own, fine = base.logs(z[:, : len(base.prior)], raws[0]), finest.logs(z, raws[1])
+        logs = fine - base.power * own
+        share, sharpness = effective_share(logs), relative_sharpness(logs, base.power * own)
+        worst = least_precision(np.sqrt(base.power) * base.corrected(raws[0]), raws[1])
+        sharpness = min(sharpness, worst / _ONE_DIRECTION)
+        if (share > _GOOD or (attempt and share > 2 * _USABLE)) and sharpness > _NARROW:
+            return True
+        if attempt == _ROUNDS:
+            return share > _USABLE and sharpness > _NARROW**2
+        if comparable and attempt != 1:
+            middle = [level.target.residuals(z[:, : len(level.prior)]) for level in levels[1:-1]]
+            for level, raw in zip(levels, [raws[0], *middle], strict=False):
+                errors = raws[1] - raw
+                if len(errors := errors[np.isfinite(errors[:, 0])]) > 2:
+                    level.correct(errors)
+        elif sharpness <= _NARROW:
+            base.power *= max(_SAFETY * sharpness, 0.1)
+        elif share > _USABLE:
+            return True
+        elif comparable:
+            return False
+        else:
+            base.power /= 3
+        _retarget(kernel, base)
+        burn(kernel, burn_in // 2, rng, slopes=False)
+    return False
+
+
+def choose_base(
+    kernel: Metropolis,
+    levels: list[Level],
+    new_proposal: Callable[[Level], Any],
+    burn_in: int,
+    rng: np.random.Generator,
+) -> tuple[int, Metropolis, float]:
+    """Return the coarsest level that serves, its chains, and their memory."""
+    _retarget(kernel, levels[0])
+    first, memory = 0, _memory(kernel, rng)  # chains mix alike on every level
+    stride = int(np.ceil(memory / 3))
+    while first < len(levels) - 1 and not _serves(kernel, levels[first:], stride, burn_in, rng):
+        first += 1
+        level, proposal, size = levels[first], kernel.proposal, len(levels[first].prior)
+        z = _extended(kernel.z, size, rng)
+        if isinstance(proposal, LikelihoodInformed):
+            proposal._widen(level.prior, level.residuals, z)
+            z = proposal.start(rng.standard_normal(z.shape))
+        else:
+            proposal = new_proposal(level)
+        kernel = copy.copy(kernel)
+        kernel.proposal, kernel.z = proposal, z
+        kernel.jumps = kernel.jumps and Jumps([law.padded(size) for law in kernel.jumps.laws])
+        _retarget(kernel, level)
+        burn(kernel, burn_in, rng)
+    return first, kernel, memory
+
+
+class WeightedTerm(Term):
+    """Every ``stride``-th state of the chains, on a level and on the one below if there is one."""
+
+    def __init__(
+        self,
+        kernel: Metropolis,
+        levels: Sequence[Level],
+        quantities: Sequence[Checked],
+        width: int,
+        stride: int,
+        spent: Callable[[], float],
+    ) -> None:
+        super().__init__(spent)
+        self.kernel, self._levels, self.stride = (
+            kernel,
+            list(zip(levels, quantities, strict=True))[::-1],
+            stride,
+        )
+        self._width = width
+        self.below: Term | None = None  # the correction of the level below
+
+    def _draw(self, rng: np.random.Generator) -> tuple[list[Array], list[Array]]:
+        kernel, values, logs = self.kernel, [], []
+        self._accepted += np.mean([kernel.step(rng) for _ in range(self.stride)])
+        z = _extended(kernel.z, len(self._levels[0][0].prior), rng)
+        for level, quantity in self._levels:
+            own, chained = z[:, : len(level.prior)], level is kernel.target
+            logs.append((kernel.logs / level.power if chained else level.logs(own)) - kernel.logs)
+            ran = logs[-1] > -np.inf
+            # A rejected run has no weight, and its quantity is not asked for.
+            values.append(np.zeros((len(z), self._width)))
+            if ran.any():
+                values[-1][ran] = level.target.evaluate(quantity, own[ran])
+        return values, logs
+
+    @property
+    def acceptance(self) -> float:
+        if len(self._levels) == 1:
+            return super().acceptance
+        return float(1 / np.mean(normalised(self.logs[0]) ** 2))
+
+    def difference(self, function: Callable[[Array], Array] = np.positive) -> Array:
+        """Each weighted mean is taken to first order, which gives its error too."""
+        sides = []
+        for values, logs in zip(function(self.values), self.logs, strict=True):
+            weights = normalised(logs)
+            mean = np.mean(weights * values, axis=(0, 1))
+            sides.append(mean + weights * (values - mean))
+        return sides[0] - sides[1] if len(sides) > 1 else sides[0]
+
+    def squared_error(self) -> Array:
+        """Few samples can make a variance look too small, so it may fall only so fast."""
+        own, count = squared_error(self.difference()), self.logs[0].size
+        if self.below is None or count >= 4 * PILOT:
+            return own
+        return np.maximum(own, self.below.difference().var(axis=(0, 1)) / 16 / count)
