@@ -122,7 +122,9 @@ class Named(Marginal):
 
     def ppf(self, q: ArrayLike) -> Array:
         if self.family == "uniform":
-            return self.loc + self.scale * np.asarray(q)
+            values = np.multiply(self.scale, q)
+            values += self.loc
+            return values
         if self.family in ("norm", "lognorm"):
             return self.from_normal(ndtri(q))
         return self._call("ppf", q)

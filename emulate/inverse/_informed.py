@@ -69,17 +69,13 @@ class LikelihoodInformed(Tuned):
         if not self._local.all():
             super().adapt(z, accepted[~self._local])
 
-    def _widen(self, prior: Prior, residuals: Function, z: Array) -> None:
-        """Take up a finer level's further variables."""
-        self._prior, self._reference = prior, self._reference.padded(len(prior))
-
 
 class DILI(LikelihoodInformed):
     """The same step about a Gaussian that is learnt from the posterior during the burn-in.
 
     The Gauss-Newton Hessian is averaged over samples, so the subspace holds what the data informs
     anywhere in the posterior. Within it, the mean and the covariance are those of the chains. In
-    multilevel MCMC each finer level adds its own variables' directions (Cui, Detommaso and
+    coupled multilevel MCMC each finer level adds its own variables' directions (Cui, Detommaso and
     Scheichl 2019).
 
     Parameters
@@ -134,14 +130,14 @@ class DILI(LikelihoodInformed):
         )
         self._reference, self._rounds = Gaussian(centre, vectors.T @ prior.directions, scales), 20
 
-    def _widen(self, prior: Prior, residuals: Function, z: Array) -> None:
+    def _widen(self, prior: Prior, residuals: Function) -> None:
         """Enrich the subspace. Only the further variables' slopes are taken on the finer level."""
         known, mean, self._seen = (
             len(self._reference.mean),
             self._reference.padded(len(prior)).mean,
             [],
         )
-        super()._widen(prior, residuals, z)
+        self._prior, self._reference = prior, self._reference.padded(len(prior))
         if not self._slopes or known == len(prior):
             return
         states = [np.pad(state, (0, len(prior) - known)) for state in self._states[-_STATES:]]

@@ -1,7 +1,7 @@
 """Multilevel Markov chain Monte Carlo (Dodwell, Ketelsen, Scheichl and Teckentrup 2015)."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -27,7 +27,7 @@ from emulate.inverse._problem import InverseProblem
 from emulate.inverse._proposals import Proposal
 from emulate.inverse._terms import ChainLevel, Checked, CoupledTerm, Term, squared_error
 from emulate.inverse._unknowns import leading
-from emulate.inverse._weighted import PILOT, Level, WeightedTerm, choose_base
+from emulate.inverse._weighted import PILOT, WeightedTerm, choose_base
 from emulate.inverse._weights import has_heavy_tail, relative_sharpness
 from emulate.running import Runner
 from emulate.sampling import Checkpoint, Estimate, Goal
@@ -116,7 +116,7 @@ class _Hierarchy:
         for level, target in enumerate(self.targets[1:], 1):
             stride, reference = int(np.ceil(self.subsampling * (term.memory() - 1))) + 1, None
             if isinstance(proposal, DILI):
-                proposal._widen(target.prior, target.residuals, term.kernel.z)
+                proposal._widen(target.prior, target.residuals)
                 reference = proposal._reference
             kernel = Coupled(target, _detached(term.kernel), stride, self.rng, reference)
             for _ in range(_FINE_STEPS // 2):
@@ -124,29 +124,24 @@ class _Hierarchy:
             term = CoupledTerm(kernel, self.quantities[: level + 1], self.spent)
             self._add(term, _FINE_STEPS)
 
-    def weigh(self, base: Metropolis, proposal: Any, burn_in: int, width: int) -> None:
-        """Start the terms that weigh the states of one set of chains."""
-
-        def new_proposal(level: Level) -> Any:
-            made = make_proposal(proposal, level.prior)
-            if hasattr(made, "prepare"):
-                made.prepare(level.prior, level.residuals)
-            return made
-
-        levels = [Level(target) for target in self.targets]
-        first, kernel, memory = choose_base(base, levels, new_proposal, burn_in, self.rng)
-        for level in range(first, len(levels)):
+    def weigh(
+        self, base: Metropolis, start: Callable[[Target], Metropolis], burn_in: int, width: int
+    ) -> Metropolis:
+        """Start the terms that weigh the states of one set of chains; return those chains."""
+        used, kernel, memory = choose_base(base, self.targets, start, burn_in, self.rng)
+        first = len(self.targets) - len(used)
+        for level in range(first, len(self.targets)):
             pair = slice(max(level - 1, first), level + 1)
+            levels = used[pair.start - first : pair.stop - first]
             # Steps between samples pay only while they cost less than the sample's own runs.
             affordable = max(sum(self.costs[pair]) / self.costs[first], memory / 5)
             stride = int(np.ceil(self.subsampling / 2 * min(memory, affordable)))
-            term = WeightedTerm(
-                kernel, levels[pair], self.quantities[pair], width, stride, self.spent
-            )
+            term = WeightedTerm(kernel, levels, self.quantities[pair], width, stride, self.spent)
             term.below = self.terms[-1] if len(self.terms) > 1 else None
-            count = PILOT * (4 if len(self.terms) == 1 and level < len(levels) - 1 else 1)
+            count = PILOT * (4 if len(self.terms) == 1 and level < len(self.targets) - 1 else 1)
             steps = max(4, -(-count // len(kernel.z))) if self.terms else 5 * _TIMES_PER_CHAIN
             self._add(term, steps, chained=not self.terms)
+        return kernel
 
     def allocate(self) -> bool:
         """Lengthen the chains in proportion to sqrt(variance * autocorrelation time / cost)."""
@@ -253,14 +248,18 @@ def multilevel_mcmc(
         first = targets[0]
         if first.as_released:
             shape = _output_shape(checked[0], first, np.zeros((1, len(first.prior))))
-        mover = make_proposal(proposal, first.prior, first.as_released)
-        base = start_metropolis(first, mover, n_chains, None, burn_in, tape.rng)
+
+        def start(target: Target) -> Metropolis:
+            mover = make_proposal(proposal, target.prior, target.as_released)
+            return start_metropolis(target, mover, n_chains, None, burn_in, tape.rng)
+
+        base = start(first)
         if not first.as_released:
             shape = _output_shape(checked[0], first, base.z[:1])
         if method == "coupled" or (method == "auto" and first.as_released):
             hierarchy.couple(base)
         else:
-            hierarchy.weigh(base, proposal, burn_in, int(np.prod(shape)))
+            base = hierarchy.weigh(base, start, burn_in, int(np.prod(shape)))
         converged = hierarchy.allocate() & hierarchy.coarse_covers() and not base.modes_missing
     if base.modes_missing:
         warn(MODES_MISSING, NotConvergedWarning)

@@ -6,18 +6,14 @@ cover the fine one. It is first corrected for the coarse model's error (Kaipio a
 and tempered if it is still too narrow. A level that then cannot serve is left out.
 """
 
-import copy
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from emulate.core import Array
 from emulate.inverse._diagnostics import autocorrelation_time
 from emulate.inverse._evaluation import Target
-from emulate.inverse._informed import LikelihoodInformed
 from emulate.inverse._kernels import Metropolis, burn
-from emulate.inverse._modes import Jumps
 from emulate.inverse._proposals import half_square
 from emulate.inverse._terms import Checked, Term, squared_error
 from emulate.inverse._weights import (
@@ -139,30 +135,19 @@ def _serves(
 
 def choose_base(
     kernel: Metropolis,
-    levels: list[Level],
-    new_proposal: Callable[[Level], Any],
+    targets: list[Target],
+    start: Callable[[Target], Metropolis],
     burn_in: int,
     rng: np.random.Generator,
-) -> tuple[int, Metropolis, float]:
-    """Return the coarsest level that serves, its chains, and their memory."""
-    _retarget(kernel, levels[0])
-    first, memory = 0, _memory(kernel, rng)  # chains mix alike on every level
-    stride = int(np.ceil(memory / 3))
-    while first < len(levels) - 1 and not _serves(kernel, levels[first:], stride, burn_in, rng):
-        first += 1
-        level, proposal, size = levels[first], kernel.proposal, len(levels[first].prior)
-        z = _extended(kernel.z, size, rng)
-        if isinstance(proposal, LikelihoodInformed):
-            proposal._widen(level.prior, level.residuals, z)
-            z = proposal.start(rng.standard_normal(z.shape))
-        else:
-            proposal = new_proposal(level)
-        kernel = copy.copy(kernel)
-        kernel.proposal, kernel.z = proposal, z
-        kernel.jumps = kernel.jumps and Jumps([law.padded(size) for law in kernel.jumps.laws])
-        _retarget(kernel, level)
-        burn(kernel, burn_in, rng)
-    return first, kernel, memory
+) -> tuple[list[Level], Metropolis, float]:
+    """Return the levels from the coarsest that serves, its chains, and their memory."""
+    memory = _memory(kernel, rng)  # chains mix much alike on every level
+    for first, target in enumerate(targets):
+        kernel, levels = start(target) if first else kernel, list(map(Level, targets[first:]))
+        _retarget(kernel, levels[0])
+        if len(levels) == 1 or _serves(kernel, levels, int(np.ceil(memory / 3)), burn_in, rng):
+            break
+    return levels, kernel, memory
 
 
 class WeightedTerm(Term):

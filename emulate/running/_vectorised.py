@@ -22,8 +22,9 @@ class Vectorised:
     still returns the right shape. So does one with as many outputs as there are points.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], shielded: bool = True) -> None:
+        """If ``shielded``, the function gets a copy of the points, since it may write into them."""
+        self.function, self._shielded = function, shielded
         self._token = None if programs_in(function) else uuid.uuid4().hex
 
     def _follows(self, X: Array, more: tuple[object, ...]) -> bool | None:
@@ -33,7 +34,7 @@ class Vectorised:
             return None
 
     def __call__(self, X: Array, *more: object) -> Any:
-        y = self.function(X.copy(), *more)  # it may write into its argument
+        y = self.function(X.copy() if self._shielded else X, *more)
         count, width = X.shape
         if self._token is None or width == 1 or self._token in _SURE:
             return y

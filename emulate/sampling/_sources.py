@@ -43,7 +43,10 @@ class FunctionSource:
     names: list[str] | None = None  # the order in which to take the columns of a table of outputs
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        X = self.inputs.from_uniform(rng.random((count, len(self.inputs))))
+        return self.at(rng.random((count, len(self.inputs))))
+
+    def at(self, uniforms: Array) -> tuple[Array, Array | None]:
+        X, count = self.inputs.from_uniform(uniforms), len(uniforms)
         coarse = None if self.partner is None else self.partner(X)
         fine = checked_outputs(_ordered(self.function(X), self.names), count, "f(X)", X)
         if coarse is not None and np.size(coarse) != fine.size:
@@ -79,7 +82,7 @@ def source_of(
     partner: Callable[[Array], Any] | None = None,
 ) -> Source:
     """Return a simulator at random inputs. Unless told, it is ``seeded`` if it needs a seed."""
-    function = Vectorised(taking(with_names(simulator, names), inputs))
+    function = Vectorised(taking(with_names(simulator, names), inputs), shielded=False)
     if seeded or (seeded is None and takes_seed(simulator)):
         return SeededSource(function, inputs, names)
     return FunctionSource(function, inputs, partner, names)

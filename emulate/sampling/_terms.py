@@ -10,7 +10,7 @@ import numpy as np
 from emulate.core import Array, blocks, check_count
 from emulate.running import Result, Runner, Task
 from emulate.sampling._moments import Moments
-from emulate.sampling._sources import Source
+from emulate.sampling._sources import FunctionSource, Source
 from emulate.sampling._streams import AmbiguousDraw, QuasiGenerator, Rule, sample_axes
 
 _BATCHES_PER_ROUND = 16  # enough to share among a few workers
@@ -27,6 +27,8 @@ Quasi = tuple[Rule, Sequence[int]] | None  # a rule, with the sample axis of eac
 def _outputs(source: Source, quasi: Quasi, seed: list[int], start: int, stop: int) -> Any:
     if quasi is None:
         return source(stop - start, np.random.default_rng([*seed, 1 + start]))
+    if isinstance(source, FunctionSource):  # it needs no generator, whose seeding takes long
+        return source.at(quasi[0].points(seed, start, stop, 0, len(source.inputs)))
     try:
         return source(stop - start, QuasiGenerator(*quasi, seed, start, stop))
     except AmbiguousDraw:
