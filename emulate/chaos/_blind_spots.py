@@ -15,9 +15,8 @@ from scipy import linalg
 from emulate.chaos._design import Design
 from emulate.chaos._family import Family
 from emulate.chaos._lars import EXACT, LEAST_SLACK
-from emulate.chaos._range import is_switch
 from emulate.chaos._reach import Reach
-from emulate.chaos._space import N_PROBES, Space, to_factors
+from emulate.chaos._space import N_PROBES, Space, is_switch, to_factors
 from emulate.core import Array, compiled
 from emulate.inputs import Marginal
 

@@ -1,5 +1,6 @@
 """An orthonormal basis with coefficients: the value that every surrogate produces."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,7 +134,7 @@ class Expansion:
 
 def coefficient_columns(expansion: Expansion) -> Array:
     """Return the coefficients with the outputs flattened, shape (n_terms, n_outputs)."""
-    return expansion.coefficients.reshape(len(expansion.basis), int(np.prod(expansion.shape)))
+    return expansion.coefficients.reshape(len(expansion.basis), math.prod(expansion.shape))
 
 
 def evaluate_checked(expansion: Expansion, X: Array) -> Array:

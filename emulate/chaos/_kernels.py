@@ -96,16 +96,20 @@ def evaluate_sum(
 
 
 @compiled
-def extreme_rows(points: Array) -> Array:
-    """Return the rows with each column's least and greatest value, shape (2, n_columns)."""
-    ranges, rows = np.empty((2, points.shape[1])), np.zeros((2, points.shape[1]), np.int64)
-    for j in range(points.shape[1]):
-        ranges[0, j], ranges[1, j] = np.inf, -np.inf
+def columns_outside(points: Array, bounds: Array) -> Array:
+    """Return the columns with a value below ``bounds[0]`` or above ``bounds[1]``."""
+    outside = np.zeros(points.shape[1], np.bool_)
     for i in range(len(points)):
         for j in range(points.shape[1]):
-            value = points[i, j]
-            if value < ranges[0, j]:
-                ranges[0, j], rows[0, j] = value, i
-            if value > ranges[1, j]:
-                ranges[1, j], rows[1, j] = value, i
-    return rows
+            outside[j] |= points[i, j] < bounds[0, j] or points[i, j] > bounds[1, j]
+    return np.flatnonzero(outside)
+
+
+@compiled
+def shift_and_scale(points: Array, maps: Array) -> Array:
+    """Return ``(points - maps[0]) / maps[1]``, which NumPy does slowly along short rows."""
+    out = np.empty(points.shape)
+    for i in range(len(points)):
+        for j in range(points.shape[1]):
+            out[i, j] = (points[i, j] - maps[0, j]) / maps[1, j]
+    return out

@@ -43,7 +43,10 @@ class Polynomials(Family):
     def standardize(self, law: Marginal, x: Array) -> Array:
         """Return t at ``x``."""
         if self.mapping == "normal":
-            return np.nan_to_num(law.to_normal(x), posinf=_EDGE_SCORE, neginf=-_EDGE_SCORE)
+            t = law.to_normal(x)
+            if np.isfinite(t).all():
+                return t
+            return np.nan_to_num(t, posinf=_EDGE_SCORE, neginf=-_EDGE_SCORE)
         if self.mapping == "stretched":
             x = _stretch(x, *self.stretch)
         elif self.mapping == "log":

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulate.chaos import _kernels as kernels
 from emulate.chaos._reach import Reach, reach_fault
-from emulate.chaos._space import Space
+from emulate.chaos._space import Space, is_switch
 from emulate.core import Array, blocks, warn
 from emulate.exceptions import ExtrapolationWarning
 from emulate.inputs import Inputs, Marginal
@@ -17,19 +17,13 @@ _FAR_SCORE = 6.3  # vines clip probabilities at 1e-10, a normal score of 6.36
 _LEARNT_MARGIN = 0.5
 
 
-def is_switch(law: Marginal) -> bool:
-    """Tell whether a learnt input is on or off, so that nothing lies between its values."""
-    return law.empirical and law.support() == (0, 1) and len(law.quadrature()[0]) == 2
-
-
 def admit(space: Space, X: Array, reaches: Sequence[Reach] = ()) -> Array:
     """Warn of points that the law rules out or no runs hold; return the independent points."""
     inputs = space.inputs
     if not len(X):
         return X
-    extremes = kernels.extreme_rows(np.ascontiguousarray(X))
-    least, greatest = np.take_along_axis(X, extremes, axis=0).tolist()
-    faults = [_range_fault(space, j, X, least[j], greatest[j]) for j in range(len(inputs))]
+    unusual = kernels.columns_outside(np.ascontiguousarray(X, dtype=float), space.usual_range)
+    faults = [_range_fault(space, j, X) for j in unusual.tolist()]
     independent = X
     if inputs.copula is not None:
         independent = np.empty(X.shape)
@@ -37,17 +31,17 @@ def admit(space: Space, X: Array, reaches: Sequence[Reach] = ()) -> Array:
             independent[rows] = inputs.decouple(X[rows])
         faults.append(_dependence_fault(inputs, X, independent))
     if reaches and not any(faults):
-        faults.append(reach_fault(reaches, X, independent, extremes.ravel()))
+        faults.append(reach_fault(reaches, X, independent))
     for fault in filter(None, faults):
         warn(fault, ExtrapolationWarning)
     return independent
 
 
-def _range_fault(space: Space, j: int, X: Array, least: float, greatest: float) -> str | None:
+def _range_fault(space: Space, j: int, X: Array) -> str | None:
     """Say what is wrong with one column; refuse values where the basis is undefined."""
     inputs, in_normal_score = space.inputs, space.families[j].in_normal_score
     law, name, column = inputs.marginals[j], inputs.names[j], X[:, j]
-    low, high = law.support()
+    (low, high), least, greatest = law.support(), column.min(), column.max()
     if low <= least and greatest <= high:
         if in_normal_score and inputs.copula is None:
             return _tail_fault(law, name, np.array([least, greatest]))

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from emulate.chaos._space import Space, to_factors
-from emulate.core import Array, blocks
+from emulate.core import Array, blocks, compiled
 
 # A point is loose if its error is both large and far above the fit's usual one, which
 # ``loo_error_`` has already reported. All three are mean squares, the first two over the variance.
@@ -38,37 +38,48 @@ class Reach:
     def _factors(self) -> Array:
         return to_factors(self.indices, self.space.degrees)
 
+    @cached_property
+    def _matrix(self) -> Array:
+        return np.array(self.matrix, dtype=float, order="C")
+
     def errors(self, points: Array) -> Array:
         """Return the squared errors at standard points; 0 unless far above the usual."""
         errors = np.empty(len(points))
         for rows in blocks(len(points), len(self.indices)):
-            parts = self.matrix.T @ self.space.terms(points[rows], self._factors)
-            errors[rows] = np.einsum("ap,ap->p", parts, parts)
-        return np.where(errors <= _TIMES_USUAL * self.usual, 0.0, errors)
+            terms = self.space.terms(points[rows], self._factors)
+            _square_errors(terms, self._matrix, _TIMES_USUAL * self.usual, errors[rows])
+        return errors
+
+
+@compiled
+def _square_errors(terms: Array, matrix: Array, usual: float, out: Array) -> None:
+    parts = terms.T @ matrix
+    for point in range(len(out)):
+        error = np.sum(parts[point] ** 2)
+        out[point] = 0.0 if error <= usual else error if error == error else np.inf
 
 
 def _errors(reaches: Sequence[Reach], independent: Array) -> Array:
     points = reaches[0].space.standardize(independent)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.nan_to_num(
-            np.max([reach.errors(points) for reach in reaches], axis=0), nan=np.inf
-        )
+    return reduce(np.maximum, [reach.errors(points) for reach in reaches])
 
 
 def _too_loose(errors: Array, sampled: int) -> bool:
-    return bool(errors.max() > _WILD or np.mean(errors[:sampled] > _LOOSE) >= _TOLERATED_SHARE)
+    worst = errors.max()
+    if worst <= _LOOSE:
+        return False
+    return bool(worst > _WILD or np.mean(errors[:sampled] > _LOOSE) >= _TOLERATED_SHARE)
 
 
-def reach_fault(
-    reaches: Sequence[Reach], X: Array, independent: Array, extremes: Array
-) -> str | None:
+def reach_fault(reaches: Sequence[Reach], X: Array, independent: Array) -> str | None:
     """Say at which points the runs no longer hold the fit, if there are any.
 
-    Of many points, only a sample and the rows ``extremes`` are looked at, unless those are loose.
+    Of many points, only a sample and each input's extremes are looked at, unless those are loose.
     """
     if len(X) > 2 * _SPOT_CHECKS:
         # Steps of the golden ratio are in step with no grid.
         golden = (np.arange(_SPOT_CHECKS) * 0.6180339887 % 1 * len(X)).astype(int)
+        extremes = [end(column) for column in X.T for end in (np.argmin, np.argmax)]
         if not _too_loose(_errors(reaches, independent[np.append(golden, extremes)]), _SPOT_CHECKS):
             return None
     errors = _errors(reaches, independent)

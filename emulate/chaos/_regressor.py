@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos._basis import Basis
 from emulate.chaos._expansion import Expansion
@@ -50,7 +49,7 @@ class ExpansionRegressor(ExpansionSurrogate):
             warn(_poor_fit(named, errors[worst], unexplained), PoorFitWarning)
 
     def training_runs(self) -> tuple[Array, Array, None] | None:
-        check_is_fitted(self)
+        self._check_fitted()
         return None if self._runs is None else (self._runs[0].copy(), self._runs[1].copy(), None)
 
     def summary_lines(self) -> dict[str, str]:

@@ -10,6 +10,7 @@ from emulate.chaos import _kernels as kernels
 from emulate.chaos._contrasts import Contrasts
 from emulate.chaos._family import Family
 from emulate.chaos._polynomials import (
+    Polynomials,
     auto_degree,
     logarithmic_polynomials,
     polynomials_for,
@@ -21,6 +22,7 @@ from emulate.inputs import Categorical, Inputs, Marginal
 
 _CACHED_ENTRIES = 2**17  # blocks of 1 MB stay in the processor's cache
 N_PROBES = 256  # at which a fit is judged between its runs: a swing at 1% of a range meets two
+_USUAL_SCORE = 5.0  # a normal score that all but one in a million points stay within
 _LEAST_ROWS = 256  # fewer to a block make matrix products slow
 
 
@@ -125,12 +127,35 @@ class Space:
         """Weights that turn a multi-index into one integer; sums of them wrap round harmlessly."""
         return _index_keys(len(self.inputs))
 
+    @cached_property
+    def _maps(self) -> tuple[Array, list[int]]:
+        """The shift and scale of each affine family, and the inputs whose families are not."""
+        maps, others = np.repeat([[0.0], [1.0]], len(self.families), axis=1), []
+        for j, family in enumerate(self.families):
+            if isinstance(family, Polynomials) and family.mapping == "affine":
+                maps[:, j] = family.shift, family.scale
+            else:
+                others.append(j)
+        return maps, others
+
     def standardize(self, independent: Array) -> Array:
         """Return the standard points, shape (n_points, n_inputs)."""
-        points = np.empty(independent.shape)
-        for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
-            points[:, j] = family.standardize(law, independent[:, j])
+        maps, others = self._maps
+        points = kernels.shift_and_scale(np.ascontiguousarray(independent, dtype=float), maps)
+        for j in others:
+            points[:, j] = self.families[j].standardize(self.inputs.marginals[j], independent[:, j])
         return points
+
+    @cached_property
+    def usual_range(self) -> Array:
+        """The least and greatest values of each input that need no closer look; see ``admit``."""
+        bounds = np.empty((2, len(self.families)))
+        for j, (law, family) in enumerate(zip(self.inputs.marginals, self.families, strict=True)):
+            bounds[:, j] = (np.inf, -np.inf) if is_switch(law) else law.support()
+            if family.in_normal_score:
+                inner = law.from_normal(np.array([-_USUAL_SCORE, _USUAL_SCORE]))
+                bounds[:, j] = np.nextafter(inner, inner[::-1])  # rounding may put them at the ends
+        return bounds
 
     def locate(self, X: Array) -> Array:
         """Return the standard points of X that needs no check, such as the training runs."""
@@ -192,6 +217,11 @@ class Space:
             else:
                 np.matmul(self.terms(block, factors).T, weights, out=values[rows])
         return values
+
+
+def is_switch(law: Marginal) -> bool:
+    """Tell whether a learnt input is on or off, so that nothing lies between its values."""
+    return law.empirical and law.support() == (0, 1) and len(law.quadrature()[0]) == 2
 
 
 @lru_cache(maxsize=8)

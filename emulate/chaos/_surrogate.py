@@ -1,7 +1,5 @@
 """What every estimator that ends in one ``Expansion`` offers."""
 
-from sklearn.utils.validation import check_is_fitted
-
 from emulate.chaos._expansion import Expansion, evaluate_checked
 from emulate.core import Array, Data, Estimator, Seed, SobolIndices
 from emulate.inputs import Inputs
@@ -15,7 +13,7 @@ class ExpansionSurrogate(Estimator):
 
     @property
     def _fitted(self) -> Expansion:
-        check_is_fitted(self)
+        self._check_fitted()
         return self.expansion_
 
     @property

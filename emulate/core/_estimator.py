@@ -100,6 +100,11 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         tags.target_tags.multi_output = True
         return tags
 
+    def _check_fitted(self) -> None:
+        # scikit-learn's check costs as much as a prediction, and every fit leaves ``warnings_``.
+        if "warnings_" not in vars(self):
+            check_is_fitted(self)
+
     def _training_data(
         self,
         X: Data,
@@ -166,7 +171,7 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         return twin.fit(X, y) if groups is None else twin.fit(X, y, groups)
 
     def _points(self, X: Data) -> Array:
-        check_is_fitted(self)
+        self._check_fitted()
         inputs, name = self.inputs_, type(self).__name__
         if "feature_names_in_" in vars(self):
             found = None if column_labels(X) is None else column_names(X)

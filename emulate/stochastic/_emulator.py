@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos import Basis, Expansion, Reach, Space, basis_of, prepare
 from emulate.core import (
@@ -154,7 +153,7 @@ class StochasticEmulator(JointPredictions):
         return self
 
     def _figure(self, name: str) -> Array:
-        check_is_fitted(self)
+        self._check_fitted()
         return np.array([getattr(quality, name) for quality in self._qualities])
 
     @property

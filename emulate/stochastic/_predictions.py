@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos import Basis, Expansion, admit, nearest_expansion
 from emulate.core import (
@@ -48,7 +47,7 @@ class JointPredictions(Estimator, StochasticSurrogate):
 
     @property
     def _fitted(self) -> Joint:
-        check_is_fitted(self)
+        self._check_fitted()
         return self._joint
 
     @property
@@ -58,12 +57,12 @@ class JointPredictions(Estimator, StochasticSurrogate):
     @property
     def inputs_(self) -> Inputs:
         """The law of the inputs, as given or as learnt."""
-        check_is_fitted(self)
+        self._check_fitted()
         return self._reach.inputs
 
     @property
     def output_shape_(self) -> tuple[int, ...]:
-        check_is_fitted(self)
+        self._check_fitted()
         return self._output_shape
 
     @property
@@ -214,7 +213,7 @@ class JointPredictions(Estimator, StochasticSurrogate):
         return self._derived["moments"]
 
     def _moments(self) -> Array:
-        check_is_fitted(self)
+        self._check_fitted()
         mean, between, within = self._overall()
         return np.reshape([mean, between + within], (2, *self._output_shape))
 

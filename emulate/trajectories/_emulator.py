@@ -6,7 +6,6 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos import prepare
 from emulate.core import (
@@ -188,23 +187,23 @@ class TrajectoryEmulator(ProcessPredictions):
     @property
     def method_(self) -> str:
         """The method that was used."""
-        check_is_fitted(self)
+        self._check_fitted()
         return self._training.method
 
     @property
     def scores_(self) -> Array:
         """The best estimate of each training trajectory's Z."""
-        check_is_fitted(self)
+        self._check_fitted()
         return self._training.scores[self._places, : self._training.process.n_modes]
 
     @property
     def latent_losses_(self) -> dict[str, float] | None:
         """The cross-validation loss of each law that "auto" tried; infinite if it was ruled out."""
-        check_is_fitted(self)
+        self._check_fitted()
         return self._training.law_losses
 
     def _unconditioned(self, method: str) -> Training:
-        check_is_fitted(self)
+        self._check_fitted()
         if self._seen is not None:
             raise ValueError(f"{method} concerns the fit itself; call it before condition.")
         return self._training
@@ -283,7 +282,7 @@ class TrajectoryEmulator(ProcessPredictions):
         return super().refit(X, y, None if ungrouped else groups)
 
     def training_runs(self) -> tuple[Array, Array, Array]:
-        check_is_fitted(self)
+        self._check_fitted()
         runs, labels = self._training.runs, self.groups_[np.argsort(self._places)]
         return runs.X.copy(), self._shaped(runs.y).copy(), labels[runs.owners]
 

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos import Expansion, evaluate_checked, prepare
 from emulate.core import (
@@ -90,12 +89,12 @@ class PCEKDE(Estimator, StochasticSurrogate):
     @property
     def inputs_(self) -> Inputs:
         """The law of the inputs, as given or as learnt."""
-        check_is_fitted(self)
+        self._check_fitted()
         return self.expansion_.inputs
 
     @property
     def output_shape_(self) -> tuple[int, ...]:
-        check_is_fitted(self)
+        self._check_fitted()
         return self.expansion_.shape[:-1]
 
     def predict(self, X: Data, return_std: bool = False) -> Any:
@@ -118,7 +117,7 @@ class PCEKDE(Estimator, StochasticSurrogate):
         return centres + bandwidth(values)[..., None] * rng.standard_normal(shape)
 
     def moment_errors(self, random_state: Seed = 0) -> Array:
-        check_is_fitted(self)
+        self._check_fitted()
         coefficients = self.expansion_.coefficients
         means = coefficients[0]  # of each trajectory, over the inputs
         squares = (means - means.mean(axis=-1, keepdims=True)) ** 2 + np.sum(
@@ -127,14 +126,14 @@ class PCEKDE(Estimator, StochasticSurrogate):
         return np.std([means, squares], axis=-1, ddof=1) / np.sqrt(means.shape[-1])
 
     def training_runs(self) -> tuple[Array, Array, Array] | None:
-        check_is_fitted(self)
+        self._check_fitted()
         if self._runs is None:
             return None
         X, y, groups = (part.copy() for part in self._runs)
         return X, y, groups
 
     def summary_lines(self) -> dict[str, str]:
-        check_is_fitted(self)
+        self._check_fitted()
         return {
             "fit": f"a kernel estimate of {self.expansion_.shape[-1]:,} trajectories at each point",
             "basis": f"{len(self.expansion_.basis)} terms",

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from emulate.chaos import Expansion, admit
 from emulate.core import (
@@ -40,7 +39,7 @@ class ProcessPredictions(Estimator, StochasticSurrogate):
 
     @property
     def _fitted(self) -> Process:
-        check_is_fitted(self)
+        self._check_fitted()
         return self._process
 
     def _shaped(self, values: Array) -> Array:
@@ -55,7 +54,7 @@ class ProcessPredictions(Estimator, StochasticSurrogate):
 
     @property
     def output_shape_(self) -> tuple[int, ...]:
-        check_is_fitted(self)
+        self._check_fitted()
         return self._output_shape
 
     @property

@@ -1,5 +1,6 @@
 """The random function that a fit ends in, and everything that is computed from it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -63,7 +64,7 @@ class Process:
 
     def values(self, points: Array, coefficients: Array) -> Array:
         """Evaluate coefficients of shape (n_terms, ...) at the points."""
-        columns = coefficients.reshape(len(coefficients), int(np.prod(coefficients.shape[1:])))
+        columns = coefficients.reshape(len(coefficients), math.prod(coefficients.shape[1:]))
         return self.basis.space.combine(points, self.basis.factors, columns).reshape(
             len(points), *coefficients.shape[1:]
         )

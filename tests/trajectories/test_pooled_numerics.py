@@ -9,16 +9,23 @@ from emulate.chaos import Basis, index_set
 from emulate.chaos._space import Space
 from emulate.core._runs import Runs
 from emulate.trajectories._noise import Noise
+from emulate.trajectories.pooled import _curvature as bends
 from emulate.trajectories.pooled import _optimize as fitting
+from emulate.trajectories.pooled._criterion import prune
 from emulate.trajectories.pooled._state import StandardRuns, State
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[(1, False), (2, False), (1, True), (2, True)])
 def state(request):
-    rng, n_outputs = np.random.default_rng(0), request.param
-    starts = np.concatenate([[0], np.cumsum(rng.integers(1, 7, size=40))])
+    rng, (n_outputs, shared) = np.random.default_rng(0), request.param
+    starts = np.concatenate([[0], np.cumsum([9] * 40 if shared else rng.integers(1, 7, size=40))])
     shape = starts[-1], n_outputs
-    runs = Runs(rng.uniform(-1, 1, (starts[-1], 2)), np.zeros(shape), starts)
+    X = (
+        np.tile(rng.uniform(-1, 1, (9, 2)), (40, 1))
+        if shared
+        else rng.uniform(-1, 1, (shape[0], 2))
+    )
+    runs = Runs(X, np.zeros(shape), starts)
     space = Space.build(Inputs([stats.uniform(-1, 2)] * 2), 2)
     profile = Expansion(Basis(space.inputs, [[1, 0]]), rng.normal(size=(1, n_outputs)) / 2)
     data = StandardRuns(space, runs, Noise(np.ones(n_outputs), profile, np.array([[-1], [1]])))
@@ -40,7 +47,7 @@ def dense_covariance(state):
 
 
 def moved(state, packed):
-    mean, loadings = fitting.unpack(state, packed.reshape(state.n_outputs, -1))
+    mean, loadings = bends.unpack(state, packed.reshape(state.n_outputs, -1))
     return state.but(mean=mean, loadings=loadings)
 
 
@@ -51,7 +58,7 @@ def test_deviance_is_the_normal_log_likelihood(state):
 
 
 def test_gradient_matches_differences(state):
-    start = fitting.pack(state, state.mean, state.loadings).ravel()
+    start = bends.pack(state, state.mean, state.loadings).ravel()
     slope = optimize.approx_fprime(start, lambda p: -moved(state, p).posterior.deviance / 2, 1e-7)
     np.testing.assert_allclose(fitting.gradient(state).ravel(), slope, atol=2e-3)
 
@@ -62,7 +69,7 @@ def test_curvature_matches_the_dense_jacobian(state):
     jacobian = np.hstack([state.design, products.reshape(len(z), -1)])
     precision = np.linalg.inv(dense_covariance(state))[:: state.n_outputs, :: state.n_outputs]
     np.testing.assert_allclose(
-        fitting.curvature(state, 0), jacobian.T @ precision @ jacobian, atol=1e-8
+        bends.curvature(state, 0), jacobian.T @ precision @ jacobian, atol=1e-8
     )
 
 
@@ -71,6 +78,24 @@ def test_the_optimum_is_that_of_a_general_optimiser(state):
         trial = moved(state, free[state.n_outputs :]).but(level=np.exp(free[: state.n_outputs]))
         return trial.posterior.deviance
 
-    start = np.append(np.log(state.level), fitting.pack(state, state.mean, state.loadings))
+    start = np.append(np.log(state.level), bends.pack(state, state.mean, state.loadings))
     best = optimize.minimize(deviance, start).fun
     assert fitting.optimize(state, 30, 1e-8).posterior.deviance == pytest.approx(best, abs=1e-3)
+
+
+def test_the_factorised_curvature_solves_with_the_dense_one(state):
+    slope, factor = fitting.gradient(state)[0], bends.factorize(state)[0]
+    assert isinstance(factor, bends.Separable) == (state.data.copies == 40)
+    np.testing.assert_allclose(bends.curvature(state, 0) @ factor.solve(slope), slope, atol=1e-7)
+
+
+def test_pruning_moves_the_same_parameters_whether_or_not_the_curvature_splits(state, monkeypatch):
+    extra = np.array([[3, 0], [1, 2]], dtype=np.int16)
+    data = StandardRuns(Space.build(state.data.space.inputs, 3), state.data.runs, state.data.shape)
+    larger = fitting.optimize(state.on(data).with_terms(extra, np.array([True, False])), 10)
+    pruned = prune(larger)
+    monkeypatch.setattr(bends, "_is_separable", lambda state: False)
+    dense = prune(larger)
+    assert pruned.size < larger.size
+    np.testing.assert_allclose(pruned.mean, dense.mean, atol=1e-7)
+    np.testing.assert_allclose(pruned.loadings, dense.loadings, atol=1e-7)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from emulate.core import Array
-from emulate.trajectories.pooled._optimize import factorize, pack, unpack
+from emulate.trajectories.pooled._curvature import factorize, pack, unpack
 from emulate.trajectories.pooled._state import State
 
 # Akaike's 2 is too little for a mode: the best of all directions gains that much on noise alone.
@@ -60,16 +60,17 @@ def prune(state: State) -> State:
 
     The other parameters move with each removal as the quadratic model of the deviance says.
     """
-    covariance = np.array([factor.inverse() for factor in factorize(state)])
-    packed = pack(state, state.mean, state.loadings)
-    size, rank = len(state.mean), state.rank
-    places = size + (np.cumsum(state.varying) - 1)[:, None] * rank + np.arange(rank)
+    factors, size, rank = factorize(state), len(state.mean), state.rank
+    pairs = zip(factors, pack(state, state.mean, state.loadings), strict=True)
+    estimates, covariance = map(np.array, zip(*(f.estimates(row) for f, row in pairs), strict=True))
+    width = (estimates.shape[1] - size) // int(state.varying.sum())
+    places = size + (np.cumsum(state.varying) - 1)[:, None] * width + np.arange(width)
     inflation = noise_inflation(state)
     in_mean, in_modes = (inflation * t for t in thresholds(state, state.indices))
     kept, varying = np.ones(size, dtype=bool), state.varying.copy()
 
     def wald(groups: Array) -> Array:
-        values = packed[:, groups, None]
+        values = estimates[:, groups]
         blocks = covariance[:, groups[:, :, None], groups[:, None, :]]
         return np.sum(values * np.linalg.solve(blocks, values), axis=(0, 2, 3))
 
@@ -86,10 +87,11 @@ def prune(state: State) -> State:
         kept[term], varying[term] = varying[term], False
         across = covariance[:, group]
         regression = np.linalg.solve(across[:, :, group], across)
-        packed -= np.einsum("og,ogp->op", packed[:, group], regression)
+        estimates -= regression.swapaxes(1, 2) @ estimates[:, group]
         covariance -= across.swapaxes(1, 2) @ regression
     if kept.all() and (varying == state.varying).all():
         return state
-    mean, loadings = unpack(state, packed)
+    packed = [factor.packed(part) for factor, part in zip(factors, estimates, strict=True)]
+    mean, loadings = unpack(state, np.array(packed))
     loadings[~varying] = 0
     return state.but(mean=mean, loadings=loadings, varying=varying).keeping(kept)

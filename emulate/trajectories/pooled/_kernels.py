@@ -40,10 +40,37 @@ def _backward(lower: Array, vector: Array) -> None:
 
 
 @compiled
+def _factorize(
+    modes: Array, weights: Array, first: int, last: int, lower: Array, root: Array, gains: Array
+) -> None:
+    """Write L, its inverse and the gains of the rows from ``first`` to ``last``."""
+    rank = len(lower)
+    for k in range(rank):
+        for j in range(k + 1):
+            lower[k, j] = 1.0 if j == k else 0.0
+    for i in range(first, last):
+        for k in range(rank):
+            weighted = gains[i, k] = weights[i] * modes[i, k]
+            for j in range(k + 1):
+                lower[k, j] += weighted * modes[i, j]
+    _cholesky(lower)
+    for k in range(rank):
+        for j in range(k + 1):
+            total = 1.0 if j == k else 0.0
+            for i in range(j, k):
+                total -= lower[k, i] * root[i, j]
+            root[k, j] = total / lower[k, k]
+    for i in range(first, last):
+        _forward(lower, gains[i])
+
+
+@compiled
 def posterior(
     modes: Array, errors: Array, weights: Array, starts: Array
 ) -> tuple[float, Array, Array, Array, Array]:
     """Condition each trajectory's standard normal scores on its values less the mean.
+
+    Trajectories past the end of ``modes`` repeat the first one's modes and weights.
 
     Returns the deviance without its log-weights, the posterior means, the inverse factors L^-1
     (the posterior covariance is L^-T L^-1), the residuals and the gains.
@@ -51,35 +78,31 @@ def posterior(
     count, rank = len(starts) - 1, modes.shape[1]
     scores, roots = np.zeros((count, rank)), np.zeros((count, rank, rank))
     residuals, gains = np.empty(len(errors)), np.empty((len(errors), rank))
-    lower, unit = np.empty((rank, rank)), np.empty(rank)
-    deviance = 0.0
+    lower, deviance = np.empty((rank, rank)), 0.0
     for r in range(count):
-        z = scores[r]
-        for k in range(rank):
-            for j in range(k + 1):
-                lower[k, j] = 1.0 if j == k else 0.0
-        for i in range(starts[r], starts[r + 1]):
+        z, first, last = scores[r], starts[r], starts[r + 1]
+        shift = first if first >= len(modes) else 0
+        if shift:
             for k in range(rank):
-                weighted = weights[i] * modes[i, k]
-                z[k] += weighted * errors[i]
                 for j in range(k + 1):
-                    lower[k, j] += weighted * modes[i, j]
-        _cholesky(lower)
+                    roots[r, k, j] = roots[0, k, j]
+            for i in range(first, last):
+                for k in range(rank):
+                    gains[i, k] = gains[i - shift, k]
+        else:
+            _factorize(modes, weights, first, last, lower, roots[r], gains)
+        for i in range(first, last):
+            pull = weights[i] * errors[i]
+            for k in range(rank):
+                z[k] += pull * modes[i - shift, k]
         _forward(lower, z)
         _backward(lower, z)
         for k in range(rank):
             deviance += 2 * np.log(lower[k, k]) + z[k] * z[k]
-            for j in range(rank):
-                unit[j] = 1.0 if j == k else 0.0
-            _forward(lower, unit)
-            for j in range(rank):
-                roots[r, j, k] = unit[j]
-        for i in range(starts[r], starts[r + 1]):
+        for i in range(first, last):
             residual = errors[i]
             for k in range(rank):
-                residual -= modes[i, k] * z[k]
-                gains[i, k] = weights[i] * modes[i, k]
-            _forward(lower, gains[i])
+                residual -= modes[i - shift, k] * z[k]
             residuals[i] = residual
             deviance += weights[i] * residual * residual
     return deviance, scores, roots, residuals, gains
@@ -111,14 +134,24 @@ def _project(design: Array, gains: Array, first: int, last: int, out: Array) -> 
 
 
 @compiled
+def projections(design: Array, gains: Array, starts: Array) -> Array:
+    """Return G^T Psi of each trajectory, one below the other."""
+    rank = gains.shape[1]
+    out = np.empty(((len(starts) - 1) * rank, design.shape[1]))
+    for r in range(len(starts) - 1):
+        _project(design, gains, starts[r], starts[r + 1], out[r * rank : (r + 1) * rank])
+    return out
+
+
+@compiled
 def term_precisions(
     design: Array, weights: Array, gains: Array, starts: Array, chosen: Array
-) -> tuple[Array, Array]:
-    """Return the ``chosen`` rows of Psi^T V^-1 Psi, and G^T Psi, for each trajectory."""
+) -> Array:
+    """Return the ``chosen`` rows of Psi^T V^-1 Psi for each trajectory."""
     count, size, rank = len(starts) - 1, design.shape[1], gains.shape[1]
-    precisions, projections = np.zeros((count, len(chosen), size)), np.empty((count, rank, size))
+    precisions, projection = np.zeros((count, len(chosen), size)), np.empty((rank, size))
     for r in range(count):
-        _project(design, gains, starts[r], starts[r + 1], projections[r])
+        _project(design, gains, starts[r], starts[r + 1], projection)
         for c in range(len(chosen)):
             row = precisions[r, c]
             for i in range(starts[r], starts[r + 1]):
@@ -126,10 +159,10 @@ def term_precisions(
                 for a in range(size):
                     row[a] += factor * terms[a]
             for k in range(rank):
-                factor, terms = projections[r, k, chosen[c]], projections[r, k]
+                factor, terms = projection[k, chosen[c]], projection[k]
                 for a in range(size):
                     row[a] -= factor * terms[a]
-    return precisions, projections
+    return precisions
 
 
 @compiled

@@ -6,108 +6,40 @@ is completed by the parameter expansion of PX-EM (Liu, Rubin and Wu 1998), which
 mean and covariance.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import linalg
 
-from emulate.core import Array, blocks
+from emulate.core import Array
 from emulate.trajectories.pooled import _kernels as kernels
+from emulate.trajectories.pooled._curvature import Curvature, factorize, pack, unpack
 from emulate.trajectories.pooled._state import State
 
 _MAX_CG_STEPS = 30  # an inexact step costs only another Newton step
 
 
-def pack(state: State, mean: Array, loadings: Array) -> Array:
-    """Return a row per output: the mean's coefficients, then the varying terms' loadings."""
-    rows = np.moveaxis(loadings[state.varying], 1, 0)
-    return np.hstack([mean.T, rows.reshape(state.n_outputs, rows[0].size)])
-
-
-def unpack(state: State, packed: Array) -> tuple[Array, Array]:
-    """Invert ``pack``."""
-    size, loadings = len(state.mean), np.zeros(state.loadings.shape)
-    rows = packed[:, size:].reshape(state.n_outputs, int(state.varying.sum()), state.rank)
-    loadings[state.varying] = np.moveaxis(rows, 0, 1)
-    return np.ascontiguousarray(packed[:, :size].T), loadings
-
-
-def curvature(state: State, output: int) -> Array:
-    """Return sum_r (Psi^T V^-1 Psi) kron (1, z_r)(1, z_r)^T for one output's packed parameters."""
-    runs, posterior, design = state.data.runs, state.posterior, state.design
-    chosen, size, rank = np.flatnonzero(state.varying), design.shape[1], state.rank
-    weights = np.ascontiguousarray(posterior.weights[:, output])
-    gains = np.ascontiguousarray(posterior.gains[:, output])
-    means = np.zeros((size, size))
-    for rows in blocks(len(design), size):
-        scaled = design[rows] * np.sqrt(weights[rows, None])
-        means += scaled.T @ scaled
-    if not rank:
-        return means
-    first, second = np.triu_indices(rank)
-    mixed, pure = np.zeros((rank, len(chosen) * size)), np.zeros((len(first), len(chosen) ** 2))
-    for part in blocks(len(runs), (len(chosen) + rank) * size, 2**19):
-        starts, z = runs.starts[part.start : part.stop + 1], posterior.scores[part]
-        precisions, projections = kernels.term_precisions(design, weights, gains, starts, chosen)
-        projections = projections.reshape(-1, size)
-        means -= projections.T @ projections
-        mixed += z.T @ precisions.reshape(len(z), -1)
-        pure += (z[:, first] * z[:, second]).T @ precisions[:, :, chosen].reshape(len(z), -1)
-    pairs = np.empty((rank, rank), dtype=int)
-    pairs[first, second] = pairs[second, first] = np.arange(len(first))
-    square = pure[pairs].reshape(rank, rank, len(chosen), -1).transpose(2, 0, 3, 1)
-    mixed = mixed.reshape(rank, -1, size).swapaxes(0, 1).reshape(-1, size)
-    return np.block([[means, mixed.T], [mixed, square.reshape(len(mixed), -1)]])
-
-
-@dataclass(frozen=True, eq=False)
-class Factorized:
-    """The Cholesky factor of a curvature, scaled to a unit diagonal and damped."""
-
-    factor: Array
-    scale: Array
-
-    @classmethod
-    def of(cls, matrix: Array, damping: float) -> "Factorized":
-        diagonal = np.diag(matrix)
-        scale = 1 / np.sqrt(np.maximum(diagonal, 1e-16 * diagonal.max()))
-        while True:
-            scaled = matrix * scale * scale[:, None]
-            np.fill_diagonal(scaled, 1 + damping)
-            factor, failed = linalg.lapack.dpotrf(scaled.T, lower=True, overwrite_a=True)
-            if not failed:
-                return cls(factor, scale)
-            damping = max(100 * damping, 1e-12)
-
-    def solve(self, vector: Array) -> Array:
-        return self.scale * linalg.lapack.dpotrs(self.factor, self.scale * vector, lower=True)[0]
-
-    def inverse(self) -> Array:
-        lower = linalg.lapack.dpotri(self.factor, lower=True)[0]
-        return (lower + np.tril(lower, -1).T) * self.scale * self.scale[:, None]
-
-
-def factorize(state: State, damping: float = 0.0) -> list[Factorized]:
-    """Return the factorised curvature of each output."""
-    return [Factorized.of(curvature(state, o), damping + 1e-13) for o in range(state.n_outputs)]
-
-
 def _correlate(state: State, pulls: Array, correction: Array | float = 0.0) -> Array:
-    """Return Psi^T (pulls * (1, z) - (0, correction)), packed."""
-    weighted = pulls[:, :, None] * state.posterior.scores[state.data.runs.owners, None] - correction
-    loadings = state.design.T @ weighted.reshape(len(pulls), weighted[0].size)
-    return pack(state, state.design.T @ pulls, loadings.reshape(state.loadings.shape))
+    """Return Psi^T (pulls * (1, z) - (0, correction)), packed; copies share a ``correction``."""
+    copies, scores = state.data.copies, state.posterior.scores
+    if copies > 1:
+        pulls = pulls.reshape(copies, -1, state.n_outputs)
+        pulls, weighted = pulls.sum(axis=0), np.tensordot(pulls, scores, (0, 0))
+    else:
+        weighted = pulls[:, :, None] * scores[state.data.runs.owners, None]
+    weighted -= copies * correction
+    design = state.design[: len(pulls)]
+    loadings = design.T @ weighted.reshape(len(pulls), weighted[0].size)
+    return pack(state, design.T @ pulls, loadings.reshape(state.loadings.shape))
 
 
 def gradient(state: State) -> Array:
     """Return the gradient of the log-likelihood, packed."""
-    posterior, starts = state.posterior, state.data.runs.starts * state.n_outputs
-    gains = posterior.gains.reshape(posterior.weights.size, state.rank)
-    correction = kernels.times_roots(gains, posterior.roots, starts)
-    return _correlate(state, posterior.pulls, correction.reshape(posterior.gains.shape))
+    posterior, runs, copies = state.posterior, state.data.runs, state.data.copies
+    gains, roots = posterior.gains[: len(runs.y) // copies], posterior.roots[: len(runs) // copies]
+    flat = gains.reshape(len(gains) * state.n_outputs, state.rank)
+    correction = kernels.times_roots(flat, roots, runs.starts * state.n_outputs)
+    return _correlate(state, posterior.pulls, correction.reshape(gains.shape))
 
 
-def _newton_step(state: State, factors: list[Factorized], slope: Array) -> Array:
+def _newton_step(state: State, factors: list[Curvature], slope: Array) -> Array:
     """Solve for the step. Outputs are coupled through the scores, by conjugate gradients."""
 
     def precondition(packed: Array) -> Array:

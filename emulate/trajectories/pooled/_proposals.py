@@ -5,7 +5,7 @@ from scipy import linalg
 
 from emulate.core import Array
 from emulate.trajectories.pooled._criterion import PER_MODE, PER_PARAMETER, crowding, thresholds
-from emulate.trajectories.pooled._optimize import curvature
+from emulate.trajectories.pooled._curvature import mean_curvature
 from emulate.trajectories.pooled._screening import Screening, distinguishable
 from emulate.trajectories.pooled._state import State
 
@@ -97,10 +97,9 @@ def with_more_modes(state: State, screening: Screening, own_terms: bool) -> Stat
         return None
 
     # Whiten each output's correlations by their covariance under the present model.
-    fixed = state.but(varying=np.arange(len(state.mean)) == 0)
     whitened, whitenings = [], []
     for output in range(state.n_outputs):
-        expected = curvature(fixed, output)[np.ix_(chosen, chosen)]
+        expected = mean_curvature(state, output)[np.ix_(chosen, chosen)]
         ridge = 1e-3 * state.posterior.weights[:, output].sum()
         lower = linalg.cholesky(expected + ridge * np.eye(len(chosen)), lower=True)
         whitenings.append(linalg.inv(lower).T)

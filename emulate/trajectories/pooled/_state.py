@@ -50,7 +50,29 @@ class StandardRuns:
     @cached_property
     def n_distinct(self) -> int:
         """The number of different points."""
-        return len(np.unique(self.runs.X, axis=0))
+        return int(self._places.max()) + 1
+
+    @cached_property
+    def _places(self) -> Array:
+        rows = np.ascontiguousarray(self.runs.X + 0.0)  # -0.0 becomes 0.0
+        return np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
+
+    @cached_property
+    def fill(self) -> float:
+        """The share of the pairs of a trajectory and a point that were run; 0 if any was twice."""
+        pairs = self.runs.owners * self.n_distinct + self._places
+        if len(np.unique(pairs)) < len(pairs):
+            return 0.0
+        return len(pairs) / (len(self.runs) * self.n_distinct)
+
+    @cached_property
+    def copies(self) -> int:
+        """The number of trajectories if all have the same points in the same order, or else 1."""
+        first = self._places[: self.runs.counts[0]]
+        same = (
+            np.ptp(self.runs.counts) == 0 and (self._places.reshape(-1, len(first)) == first).all()
+        )
+        return len(self.runs) if same else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,12 +190,13 @@ class State:
 
     @cached_property
     def posterior(self) -> Posterior:
-        runs, shape = self.data.runs, self.data.runs.y.shape
-        weights = 1 / (self.data.profile * self.floored_level)
-        modes = self.design @ self.loadings.reshape(len(self.loadings), shape[1] * self.rank)
+        runs, shape, copies = self.data.runs, self.data.runs.y.shape, self.data.copies
+        weights, own = 1 / (self.data.profile * self.floored_level), shape[0] // copies
+        modes = self.design[:own] @ self.loadings.reshape(len(self.loadings), shape[1] * self.rank)
+        errors = runs.y.reshape(copies, own, shape[1]) - self.design[:own] @ self.mean
         deviance, scores, roots, residuals, gains = kernels.posterior(
-            modes.reshape(runs.y.size, self.rank),
-            (runs.y - self.design @ self.mean).ravel(),
+            modes.reshape(own * shape[1], self.rank),
+            errors.ravel(),
             weights.ravel(),
             runs.starts * shape[1],
         )
