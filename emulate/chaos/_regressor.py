@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 from emulate.chaos._basis import Basis
 from emulate.chaos._expansion import Expansion
 from emulate.chaos._surrogate import ExpansionSurrogate
-from emulate.core import Array, Data, TrainingData, kept_runs, listed, warn, warn_of_wild_runs
+from emulate.core import (
+    Array,
+    Data,
+    TrainingData,
+    by_output,
+    kept_runs,
+    listed,
+    warn,
+    warn_of_wild_runs,
+)
 from emulate.exceptions import PoorFitWarning
 from emulate.inputs import InputsLike, inputs_for
 
@@ -53,7 +62,7 @@ class ExpansionRegressor(ExpansionSurrogate):
         return None if self._runs is None else (self._runs[0].copy(), self._runs[1].copy(), None)
 
     def summary_lines(self) -> dict[str, str]:
-        error = f"{np.max(self.loo_error_):.3g} of the variance"
+        error = f"{by_output(self.loo_error_, self.output_names_, '.3g')} of the variance"
         return super().summary_lines() | {"leave-one-out error": error}
 
     def _facts(self) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """What every estimator that ends in one ``Expansion`` offers."""
 
 from emulate.chaos._expansion import Expansion, evaluate_checked
-from emulate.core import Array, Data, Estimator, Seed, SobolIndices
+from emulate.core import Array, Data, Estimator, Seed, SobolIndices, of_outputs
 from emulate.inputs import Inputs
 
 
@@ -49,7 +49,7 @@ class ExpansionSurrogate(Estimator):
         return self._fitted.sample(n_samples, random_state)
 
     def sobol_indices(self) -> SobolIndices:
-        return self._fitted.sobol_indices()
+        return of_outputs(self._fitted.sobol_indices(), self.target_names_)
 
     def as_function(self) -> Expansion:
         return self._fitted

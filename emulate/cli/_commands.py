@@ -134,11 +134,14 @@ def _held_out(options: Namespace, model: Surrogate) -> tuple[Any, ...]:
 def validate(options: Namespace) -> int:
     """Measure a model on held-out runs, or else by cross-validation."""
     check_destination(options.report, options.model, *options.runs)
+    files = [options.model, *options.runs]
     options.runs = list(map(rereadable, options.runs))
     model = open_model(options.model)
     data = _held_out(options, model) if options.runs else ()
     if options.report:
-        result = write_report(model, *data, path=options.report, threshold=options.threshold)
+        result = write_report(
+            model, *data, path=options.report, threshold=options.threshold, files=files
+        )
     else:
         result = measure(model, *data, threshold=options.threshold)
     verdict = {name: getattr(result, name) for name in ("passed", "outcome", "n_needed", "verdict")}
@@ -181,6 +184,11 @@ def info(options: Namespace) -> None:
     few = len(names) <= _FEW_OUTPUTS
     _say(f"{type(model).__name__} of {', '.join(names) if few else listed(names, _FEW_OUTPUTS)}")
     _say("\n".join(f"  {name}: {law}" for name, law in laws.items()))
-    _say(f"\n{description.text}\n\n{indices!r}")
+    _say(f"\n{description.text}\n")
+    text = repr(indices) if few else "Each output's own Sobol' indices are in --json."
+    _say(text)
     if len(names) > 1:
-        _say(f"\nOf all outputs together, weighed by their variances:\n{indices.aggregated()!r}")
+        said = set(text.splitlines())
+        lines = repr(indices.aggregated()).splitlines()
+        _say("\nOf all outputs together, weighed by their variances:")
+        _say("\n".join(line for line in lines if ": " not in line or line not in said))

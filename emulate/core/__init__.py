@@ -1,5 +1,6 @@
 """The contracts that every surrogate keeps, and the tools that all packages share."""
 
+from emulate.core._axes import MODEL, REFERENCE, keep_in_view
 from emulate.core._cells import (
     SURE_POINT,
     fold,
@@ -39,7 +40,7 @@ from emulate.core._data import (
     warn_of_positions,
 )
 from emulate.core._dependence import warn_about_indices, warn_if_dependent
-from emulate.core._descriptions import MODEL, REFERENCE, Description, ModelFigure, aligned
+from emulate.core._descriptions import Description, ModelFigure, aligned, by_output, percent
 from emulate.core._estimator import Estimator, TrainingData, fitting
 from emulate.core._failures import where_failures_gather
 from emulate.core._files import (
@@ -67,7 +68,7 @@ from emulate.core._random import as_generator, draw_seed, draw_seeds, spawning_g
 from emulate.core._runs import FOLDS, Runs, kept_runs, sorted_runs, stack_trajectories
 from emulate.core._shares import TermShares, variance_shares
 from emulate.core._signals import Terminated, unwinding_on_signals
-from emulate.core._sobol import SobolIndices, StochasticSobolIndices
+from emulate.core._sobol import SobolIndices, StochasticSobolIndices, of_outputs
 from emulate.core._stochastic import StochasticSurrogate, cdf_limits, seen_outputs
 from emulate.core._stored import Kind, attributes, floats, require
 from emulate.core._support import Support, find_support

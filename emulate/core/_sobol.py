@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from emulate.core._typing import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Indices = TypeVar("_Indices", bound="SobolIndices")
+_MEANINGS = {
+    "first_order": "the input alone",
+    "with_hidden": "the input's effect changing from seed to seed",
+    "total": "all that involves the input",
+    "mean_effect": "all inputs together, on average over the seeds",
+    "hidden": "the seed alone, shifting whole trajectories",
+    "interaction": "the seed together with any inputs",
+    "noise": "randomness that is new in every run",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +43,7 @@ class SobolIndices:
     names: list[str]
     _shares: Shares
     _variances: Array = field(kw_only=True)
+    _outputs: Sequence[str] | None = field(default=None, kw_only=True)
 
     @cached_property
     def first_order(self) -> Array:
@@ -83,7 +95,7 @@ class SobolIndices:
         return {"first_order": self.first_order, "total": self.total}
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row per input, or per input and output."""
+        """Return a row per input, or per input and position of an output."""
         import pandas as pd
 
         index = pd.Index(self.names, name="input")
@@ -92,9 +104,28 @@ class SobolIndices:
             index = pd.MultiIndex.from_product([self.names, outputs], names=["input", "output"])
         return pd.DataFrame({name: v.ravel() for name, v in self._columns().items()}, index=index)
 
+    def _output_names(self) -> Sequence[str]:
+        return self._outputs or [f"y{output}" for output in range(self.total[0].size)]
+
+    def _tables(self) -> list["pd.DataFrame"]:
+        frame = self.to_frame()
+        if self.total.ndim == 1:
+            return [frame]
+        by_output = frame.swaplevel().sort_index(level="output", sort_remaining=False)
+        return [by_output.rename(dict(enumerate(self._output_names())), level="output")]
+
     def __repr__(self) -> str:
-        table = self.to_frame().to_string(float_format="{:.4f}".format, max_rows=60)
-        return f"{type(self).__name__}\n{table}"
+        lines = [f"{type(self).__name__}: shares of the variance"]
+        for table in self._tables():
+            text = table.to_string(float_format="{:.4f}".format, max_rows=60, min_rows=30)
+            lines += [line.rstrip() for line in text.splitlines()]
+            lines += [f"  {column}: {_MEANINGS[column]}" for column in table]
+        return "\n".join(lines)
+
+
+def of_outputs(indices: _Indices, names: Sequence[str] | None) -> _Indices:
+    """Return the indices with their outputs' names, for printing."""
+    return replace(indices, _outputs=names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,7 +196,10 @@ class StochasticSobolIndices(SobolIndices):
             "total": self.total,
         }
 
-    def __repr__(self) -> str:
-        parts = ("mean_effect", "hidden", "interaction", "noise")
-        shares = ", ".join(f"{part} {np.round(getattr(self, part), 4)}" for part in parts)
-        return f"{super().__repr__()}\n{shares}"
+    def _tables(self) -> list["pd.DataFrame"]:
+        import pandas as pd
+
+        names = ("mean_effect", "hidden", "interaction", "noise")
+        rows = self._output_names() if self.total.ndim > 1 else ["share"]
+        parts = pd.DataFrame({name: np.ravel(getattr(self, name)) for name in names}, list(rows))
+        return [*super()._tables(), parts]

@@ -159,7 +159,10 @@ class StochasticSurrogate(Surrogate):
         warn_about_indices(self.inputs_)
         shares = sampled_stochastic_shares(self.inputs_, by_position(self).sample)
         return StochasticSobolIndices(
-            list(self.inputs_.names), *shares, _variances=self._moments()[1]
+            list(self.inputs_.names),
+            *shares,
+            _variances=self._moments()[1],
+            _outputs=self.target_names_,
         )
 
 

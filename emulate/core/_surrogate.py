@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from emulate.core._checks import short
 from emulate.core._dependence import warn_about_indices, warn_if_dependent
-from emulate.core._descriptions import Description, ModelFigure, aligned
+from emulate.core._descriptions import Description, ModelFigure, aligned, by_output
 from emulate.core._shares import sampled_shares
 from emulate.core._sobol import SobolIndices
 from emulate.core._typing import Array, Data, Seed
@@ -117,7 +116,8 @@ class Surrogate(ABC):
         """Return the first-order, second-order, total and group indices."""
         warn_about_indices(self.inputs_)
         shares = sampled_shares(self.inputs_, by_position(self).predict)
-        return SobolIndices(list(self.inputs_.names), shares, _variances=self._moments()[1])
+        names, variances = list(self.inputs_.names), self._moments()[1]
+        return SobolIndices(names, shares, _variances=variances, _outputs=self.target_names_)
 
     def as_function(self) -> Callable[[Array], Array]:
         """Return ``predict`` as a plain function of arrays, for samplers and optimisers."""
@@ -145,7 +145,8 @@ class Surrogate(ABC):
     def summary(self) -> object:
         """Return what the model is and how good it believes itself to be, for printing."""
         moments = {"mean": self.mean_, "variance": self.variance_}
-        lines = self.summary_lines() | {label: short(value) for label, value in moments.items()}
+        texts = {label: by_output(value, self.output_names_) for label, value in moments.items()}
+        lines = self.summary_lines() | texts
         return Description(aligned(lines, self.warnings_), self._facts() | moments)
 
     def describe(self) -> Description:

@@ -41,7 +41,7 @@ def value_texts(inputs: "Inputs", column: int, x: Array) -> list[str]:
     if isinstance(law, Categorical):
         return [str(label) for label in law.decode(x)]
     if not unit:
-        return [f"{value:.4g}" for value in x]
+        return [f"{float(f'{value:.4g}'):g}" for value in x]
     times = pd.Index(to_times(x, unit))
     spread = to_times(law.ppf(np.array([0.01, 0.99])), unit)
     for step, least in (("D", np.timedelta64(30, "D")), ("s", np.timedelta64(100, "s"))):

@@ -87,6 +87,8 @@ class Validation:
         If given, the verdict rests on ``marginal_error`` being at most this, and on nothing else.
     source : {"held-out", "simulator", "cross-validation", "training"}
         Where the true runs came from; "training" if they were given as held out but are not.
+    unit : {"trajectories", "runs"}
+        What ``n_trajectories`` and ``n_needed`` count: "runs" if no two share a seed.
     """
 
     marginal_error: float
@@ -103,6 +105,7 @@ class Validation:
     threshold: float | None = None
     outputs: tuple[OutputVerdict, ...] = ()
     source: str = "held-out"
+    unit: str = "trajectories"
 
     @property
     def outcome(self) -> str:
@@ -157,7 +160,7 @@ class Validation:
             f"{_WORDS[self.outcome]}: {'; '.join(parts)}." if parts else f"{_WORDS[self.outcome]}."
         )
         if (needed := self.n_needed) is not None:
-            return f"{text} {_how_much_more(needed, 'trajectories', self._deciding_checks())}"
+            return f"{text} {_how_much_more(needed, self.unit, self._deciding_checks())}"
         return text + seen
 
     def _against_threshold(self, threshold: float) -> str:
@@ -168,14 +171,14 @@ class Validation:
             )
         text = f"Passed: the marginal error is within the threshold of {threshold:g}."
         if self.marginal_floor > _WEAK_FLOOR:
-            text += " With so few trajectories to compare, only a gross error would show."
+            text += f" With so few {self.unit} to compare, only a gross error would show."
         return text
 
     @property
     def heading(self) -> str:
         """What was compared."""
         start = "Cross-validation" if self.source == "cross-validation" else "Validation"
-        return f"{start} on {self.n_trajectories:,} trajectories at {self.n_points:,} points"
+        return f"{start} on {self.n_trajectories:,} {self.unit} at {self.n_points:,} points"
 
     def checks_frame(self) -> "pd.DataFrame":
         """Return a row per output and check: the estimate, its 80% interval and the limit."""

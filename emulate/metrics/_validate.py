@@ -231,7 +231,8 @@ def _against_runs(
     runs, versions = Runs.joined(pieces), np.concatenate(draws) if len(draws) > 1 else draws[0]
     scores, n_points = held_out_errors(runs, versions), len(np.unique(runs.X, axis=0))
     evidence = Evidence.of_runs(runs, versions[..., :_VERDICT_DRAWS], model.joint_draws)
-    return _result(model, evidence, held_out.outputs, scores, n_points, threshold, source)
+    result = _result(model, evidence, held_out.outputs, scores, n_points, threshold, source)
+    return replace(result, unit="runs") if runs.counts.max() == 1 else result
 
 
 def _result(
@@ -257,4 +258,5 @@ def _result(
         threshold=threshold,
         outputs=verdicts,
         source=source,
+        unit="trajectories",
     )

@@ -1,8 +1,9 @@
 """Plots of fitted models. Each takes matplotlib axes, or makes them, and returns them."""
 
-from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity
+from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity, plot_residuals
 from emulate.plots._levels import plot_levels
 from emulate.plots._report import write_report
+from emulate.plots._series import plot_curves
 from emulate.plots._slices import plot_bands, plot_covariance, plot_modes, plot_trajectories
 from emulate.plots._structure import plot_scores, plot_sobol, plot_spectrum
 
@@ -10,10 +11,12 @@ __all__ = [
     "plot_bands",
     "plot_calibration",
     "plot_covariance",
+    "plot_curves",
     "plot_levels",
     "plot_marginals",
     "plot_modes",
     "plot_parity",
+    "plot_residuals",
     "plot_scores",
     "plot_sobol",
     "plot_spectrum",

@@ -1,8 +1,8 @@
 """Axes, labels and reference data shared by the plots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from emulate.core import (
     StochasticSurrogate,
     Surrogate,
     as_generator,
+    find_support,
 )
-from emulate.inputs import arranged
+from emulate.inputs import arranged, value_texts
 from emulate.running import Runner, trajectories_of
 
 RunsTuple: TypeAlias = tuple[Data, Data] | tuple[Data, Data, Labels | None]
@@ -45,6 +46,21 @@ def literal(label: str) -> str:
 def output_label(model: Surrogate, output: int) -> str:
     """Return the label of an output."""
     return literal(model.output_names_[output])
+
+
+def point_label(model: Surrogate, point: Array, columns: Sequence[int], most: int) -> str:
+    """Return the names and values of the first few of some inputs at a point."""
+    inputs = model.inputs_
+    texts = [f"{inputs.names[j]} = {value_texts(inputs, j, point[[j]])[0]}" for j in columns[:most]]
+    return ", ".join(texts) + (", ..." if len(columns) > most else "")
+
+
+def legend(ax: Axes, below: bool = False) -> Axes:
+    """Name what has a label, on the axes or, for long labels, below them."""
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)} if below else {}
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.75, edgecolor="none", **place)
+    return ax
 
 
 def pick(values: Array, output: int, ndim: int) -> Array:
@@ -108,7 +124,8 @@ class PlottedRuns:
         model, both = stochastic(self.model, "This plot"), np.vstack([self.X[rows], targets])
         mean, there = np.split(pick(model.predict(both), self.output, 1), 2)
         std, spread = np.split(pick(model.predict_std(both), self.output, 1), 2)
-        return there + (self.y[rows] - mean) * spread / np.where(std > 0, std, np.inf)
+        moved = there + (self.y[rows] - mean) * spread / np.where(std > 0, std, np.inf)
+        return find_support(self.y, "y").snap(moved)
 
     def nearest(self, point: Array, count: int, ignoring: int | None = None) -> tuple[Array, bool]:
         """Return the rows that are at a point, if there are some, or else the nearest ones."""

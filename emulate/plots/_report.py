@@ -1,57 +1,30 @@
 """The validation report: one HTML file with nothing outside it."""
 
-import base64
-import io
-from collections.abc import Callable, Iterator
-from functools import partial
-from html import escape
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
 
+import emulate
 from emulate.adapters import HeldOut, as_surrogate
 from emulate.core import (
     Array,
-    Axes,
     Data,
     FilePath,
     Labels,
     Model,
-    ModelFigure,
-    SobolIndices,
     StochasticSurrogate,
-    Surrogate,
     atomic_write,
     recorded_warnings,
 )
-from emulate.inputs import Categorical
-from emulate.metrics import MEANINGS, FitErrors, Validation, own_runs, validate
-from emulate.plots._checks import plot_calibration, plot_marginals, plot_parity
-from emulate.plots._slices import (
-    draw_along,
-    plot_bands,
-    plot_covariance,
-    plot_trajectories,
-)
-from emulate.plots._structure import plot_sobol
+from emulate.inputs import law_texts, value_texts
+from emulate.metrics import MEANINGS, Check, FitErrors, Validation, own_runs, validate
+from emulate.plots._page import element, figures, page, table
+from emulate.plots._panels import Panels
+from emulate.plots._slices import Slice
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MAX_OUTPUTS = 4  # each adds seven figures and half a megabyte
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; margin: 2rem auto;
-       padding: 0 1rem }
-.verdict { padding: .8rem 1rem; border-left: 6px solid #b3261e; background: #fbeeed }
-.passed { border-color: #2e7d32; background: #edf6ee }
-.undecided { border-color: #b26a00; background: #fdf4e3 }
-table { border-collapse: collapse } th, td { padding: .3rem 1.2rem .3rem 0; text-align: left;
-       border-bottom: 1px solid #ddd }
-pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 14px }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
-       gap: 1.5rem }
-figure { margin: 0 } img { width: 100% } figcaption { font-size: 14px; color: #555 }
-"""
+_TITLE_OUTPUTS, _WORST_OUTPUTS = 4, 5
 _RAW_MEANINGS = {
     "marginal_error": "distance between the distributions at a point, sampling noise included",
     "covariance_error": "root mean square error of the covariance",
@@ -61,95 +34,6 @@ _RAW_MEANINGS = {
     "rmse": "root mean square error",
     "max_error": "largest absolute error",
 }
-Panel = tuple[str, Callable[..., Any]]
-
-
-def _figure(caption: str, plot: Callable[..., Any]) -> str:
-    from matplotlib.figure import Figure
-
-    figure, buffer = Figure(figsize=(5.6, 4), layout="constrained"), io.BytesIO()
-    plot(ax=figure.subplots())
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-    image, text = base64.b64encode(buffer.getvalue()).decode(), escape(caption)
-    return (
-        f'<figure><img alt="{text}" src="data:image/png;base64,{image}">'
-        f"<figcaption>{text}</figcaption></figure>"
-    )
-
-
-def _output_panels(
-    runs: HeldOut, column: int, indices: SobolIndices, caveat: str
-) -> Iterator[Panel]:
-    """Yield the figures of the output in one column of the runs."""
-    model, output = runs.model, runs.outputs[column]
-    y = np.zeros((len(runs.y), len(model.output_names_)))
-    y[:, runs.outputs] = runs.y
-    reference = runs.X, y, runs.codes
-    total = indices.total.reshape(len(indices.names), -1)[:, output]
-    ordered = [not isinstance(law, Categorical) for law in model.inputs_.marginals]
-    along = int(np.argmax(total + ordered))  # a curve says more than a row of categories
-    where = f"along {indices.names[along]}"
-    if len(indices.names) > 1:
-        where += ", the other inputs at their medians"
-    line: dict[str, Any] = {"along": along, "at": None, "output": output}
-
-    if isinstance(model, StochasticSurrogate):
-        by_mean = np.argsort(runs.predictions()[:, column])
-        points = runs.X[by_mean[(np.array([0.15, 0.5, 0.85]) * len(by_mean)).astype(int)]]
-        yield f"Quantile bands {where}.", partial(plot_bands, model, reference, **line)
-        if model.joint_draws:
-            caption = f"New trajectories, without noise, {where}."
-            yield caption, partial(plot_trajectories, model, reference, **line)
-        caption = "Distributions at three points."
-        yield caption, partial(plot_marginals, model, points, reference, output=output)
-        caption = "Calibration on the runs."
-        yield caption, partial(plot_calibration, model, runs.X, y, output=output)
-    else:
-        yield "Predictions against the runs.", partial(plot_parity, model, runs.X, y, output=output)
-    yield f"What the variance is due to.{caveat}", partial(plot_sobol, indices, output=output)
-    if _has_covariance(model, runs.X[:1]):
-        yield f"The emulator's covariance {where}.", partial(plot_covariance, model, **line)
-    for figure in model.figures().values():
-        if figure.reported and figure.along_input:
-            yield f"{figure.caption} {where}.", partial(draw_along, model, figure.draw, **line)
-
-
-def _draw_own(figure: ModelFigure, ax: Axes) -> None:
-    figure.draw(ax)
-
-
-def _has_covariance(model: Surrogate, point: Array) -> bool:
-    if not (isinstance(model, StochasticSurrogate) and model.joint_draws):
-        return False
-    return bool(model.without_noise().predict_std(point).any())
-
-
-def _sections(runs: HeldOut) -> dict[str, list[Panel]]:
-    indices, inputs = runs.model.sobol_indices(), runs.model.inputs_
-    dependent = inputs.dependent_pair is not None or inputs.copula is not None
-    caveat = " The inputs are dependent, so these shares are only a guide." if dependent else ""
-    sections = {}
-    for column, name in enumerate(runs.names[:_MAX_OUTPUTS]):
-        heading = f"Output: {name}" if len(runs.names) > 1 else "Figures"
-        sections[heading] = list(_output_panels(runs, column, indices, caveat))
-    own = [f for f in runs.model.figures().values() if f.reported and not f.along_input]
-    if own:
-        sections["Inside the model"] = [
-            (f"{figure.caption}.", partial(_draw_own, figure)) for figure in own
-        ]
-    return sections
-
-
-def _table(frame: "pd.DataFrame", meanings: dict[str, str]) -> str:
-    """Return a table of figures, with the meaning of each row's last label."""
-    head = [*(name or "" for name in frame.index.names), *frame.columns, "meaning"]
-    rows = ["".join(f"<th>{escape(text)}" for text in head)]
-    for key, values in frame.iterrows():
-        labels = key if isinstance(key, tuple) else (key,)
-        cells = [f"<th>{escape(str(label))}" for label in labels]
-        cells += [f"<td>{'' if np.isnan(value) else format(value, '.3g')}" for value in values]
-        rows.append(f"{''.join(cells)}<td>{escape(meanings[labels[-1]])}")
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
 def write_report(
@@ -160,42 +44,137 @@ def write_report(
     *,
     path: FilePath,
     threshold: float | None = None,
+    files: Sequence[FilePath] = (),
 ) -> Validation | FitErrors:
-    """Validate a model on held-out runs, write the report to ``path``, and return the result.
+    """Validate a model, and write the verdict with its evidence as one HTML file.
 
-    Without runs, the verdict comes from cross-validation, and the figures show the training runs.
-    ``threshold`` is as for ``validate``. The first four outputs are drawn.
+    Outputs whose names differ only by a number or a date, and arrays of seven or more, are drawn as
+    curves. Of more than 24 other outputs, those with the largest errors are drawn.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    X, y, groups : optional
+        Held-out runs. Without them the verdict comes from cross-validation, and the figures show
+        the training runs.
+    path : path
+        The file to write.
+    threshold : float, optional
+        As for `validate`.
+    files : list of paths
+        The files that the model and the runs came from, for the report to name.
+
+    Returns
+    -------
+    Validation or FitErrors
+        The result of `validate`.
     """
     result = validate(model, X, y, groups, threshold=threshold)
-    own = X is None or y is None
     runs = (
         own_runs(as_surrogate(model)) if X is None or y is None else HeldOut.of(model, X, y, groups)
     )
-    inputs = escape(", ".join(runs.model.inputs_.names[:30]))
-    title = escape(f"Validation of {', '.join(runs.names[:_MAX_OUTPUTS])}")
-    parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
-        f"<h1>{title}</h1>",
-        f"<p>{escape(result.heading)}. Inputs: {inputs}.</p>",
-        f'<p class="verdict {result.outcome}">{escape(result.verdict)}</p>',
-        *(
-            f'<p class="verdict undecided">The fit warned: {escape(text)}</p>'
-            for text in runs.model.warnings_
-        ),
-        _table(result.checks_frame(), MEANINGS),
-        "<p>Each estimate has its 80% interval, from low to high.</p><h2>Raw scores</h2>",
-        _table(result.to_frame(), _RAW_MEANINGS),
+    parts = [element("p", result.verdict, f"verdict {result.outcome}")]
+    parts += [
+        element("p", f"The fit warned: {w}", "verdict undecided") for w in runs.model.warnings_
     ]
-    if isinstance(result, Validation):
-        parts.append("<p>The floor is what a perfect emulator would score on this much data.</p>")
-    if own:
-        parts.append("<p>The figures show the training runs, which flatter the model.</p>")
+    parts += [_provenance(model, runs, result, files), *_errors(result)]
     with recorded_warnings(silent=True):  # of points and laws that the report itself chooses
-        for heading, panels in _sections(runs).items():
-            figures = "".join(_figure(*panel) for panel in panels)
-            parts.append(f'<h2>{escape(heading)}</h2><div class="figures">{figures}</div>')
-        parts.append(f"<h2>The model</h2><pre>{escape(runs.model.describe().text)}</pre>")
+        panels = Panels(runs, _main_checks(result))
+        if not isinstance(runs.model, StochasticSurrogate):
+            parts += _outputs(runs, panels.draws, result.source != "cross-validation")
+        if result.source in ("cross-validation", "training"):
+            parts.append(
+                element("p", "The figures show the training runs, which flatter the model.")
+            )
+        for heading, remark, plots in panels.sections():
+            parts += [element("h2", heading), element("p", remark) * bool(remark), figures(plots)]
+        parts += _model(runs)
+    names = runs.names
+    subject = ", ".join(names) if len(names) <= _TITLE_OUTPUTS else f"{len(names):,} outputs"
     with atomic_write(path, text=True) as stream:
-        stream.write("\n".join(parts) + "\n</html>\n")
+        stream.write(page(f"Validation of {subject}", parts))
     return result
+
+
+def _main_checks(result: Validation | FitErrors) -> list[Check]:
+    if isinstance(result, Validation):
+        return [output.marginal for output in result.outputs]
+    return list((result.outputs or {}).values())
+
+
+def _limit(result: Validation | FitErrors) -> str:
+    if isinstance(result, FitErrors):
+        origin = "as given" if result.explicit else "the default"
+        return f"a mean square error of {result.threshold:g} of the variance ({origin})"
+    if result.threshold is not None:
+        return f"a raw marginal error of {result.threshold:g} (as given), and no other check"
+    limit = result.outputs[0].marginal.limit
+    return f"a marginal error of {limit:g} standard deviations, and the others below (the default)"
+
+
+def _provenance(
+    model: Model, runs: HeldOut, result: Validation | FitErrors, files: Sequence[FilePath]
+) -> str:
+    files = [files] if isinstance(files, str | os.PathLike) else files
+    names = ["standard input" if name == "-" else os.fspath(name) for name in files]
+    unjudged = [name for name in runs.model.output_names_ if name not in set(runs.names)]
+    rows = {
+        "Compared": result.heading,
+        "Limit": _limit(result),
+        "Model": type(model).__name__,
+        "Warnings of the fit": f"{len(runs.model.warnings_)}, above"
+        if runs.model.warnings_
+        else "none",
+        "Not in the runs, so not judged": ", ".join(unjudged),
+        "Files": ", ".join(names),
+        "Written": f"{date.today().isoformat()} by emulate {emulate.__version__}",
+    }
+    return table([], [row for row in rows.items() if row[1]])
+
+
+def _errors(result: Validation | FitErrors) -> Iterator[str]:
+    frame, checks = result.checks_frame(), _main_checks(result)
+    header = [*frame.index.names, *frame.columns]
+    rows = [[*key, *values] for key, values in zip(frame.index, frame.to_numpy(), strict=True)]
+    yield element("h2", "Errors")
+    if len(checks) > _WORST_OUTPUTS:
+        ratios = (frame["estimate"] / frame["limit"]).to_numpy()
+        yield element("p", "The checks that are nearest to their limits, or farthest past them:")
+        yield table(header, [rows[row] for row in np.argsort(-ratios)[:_WORST_OUTPUTS]])
+    yield table(header, rows)
+    meanings = [f"{name}: {MEANINGS[name]}." for name in frame.index.unique("check")]
+    meanings.append("low, high: the 80% interval of the estimate.")
+    meanings.append("ignoring inputs: the error of a model that is the same at every point.")
+    yield f'<ul class="remark">{"".join(element("li", text) for text in meanings)}</ul>'
+    raw, whose = result.to_frame(), "all outputs" if isinstance(result, Validation) else "the worst"
+    rows = [[name, *values, _RAW_MEANINGS[name]] for name, values in raw.iterrows()]
+    yield table(["raw score" + f" of {whose}" * (len(checks) > 1), *raw.columns, "meaning"], rows)
+    if isinstance(result, Validation):
+        yield element(
+            "p", "The floor is what a perfect emulator would score on this much data.", "remark"
+        )
+
+
+def _outputs(runs: HeldOut, draws: Array, held_out: bool) -> Iterator[str]:
+    """Sum up each output of a deterministic surrogate."""
+    columns = {"mean": draws.mean(axis=0), "deviation": draws.std(axis=0)}
+    columns |= {
+        f"{level:.0%} quantile": np.quantile(draws, level, axis=0) for level in (0.05, 0.5, 0.95)
+    }
+    if held_out:
+        errors = runs.predictions() - runs.y
+        columns["root mean square error"] = np.sqrt(np.mean(errors**2, axis=0))
+        columns["largest error"] = np.abs(errors).max(axis=0)
+    yield element("h2", "Summary over the inputs' law")
+    yield table(["output", *columns], list(zip(runs.names, *columns.values(), strict=True)))
+
+
+def _model(runs: HeldOut) -> Iterator[str]:
+    inputs, centre = runs.model.inputs_, Slice.centre(runs.model)
+    rows = [
+        (*law, value_texts(inputs, j, centre[[j]])[0])
+        for j, law in enumerate(law_texts(inputs).items())
+    ]
+    yield element("h2", "The model")
+    yield table(["input", "law", "value on the slices"], rows)
+    yield element("pre", runs.model.describe().text)

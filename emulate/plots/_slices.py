@@ -14,7 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulate.adapters import as_surrogate
-from emulate.core import MODEL, REFERENCE, Array, Axes, Model, Seed, Surrogate, as_generator
+from emulate.core import (
+    MODEL,
+    REFERENCE,
+    Array,
+    Axes,
+    Model,
+    Seed,
+    Surrogate,
+    as_generator,
+    keep_in_view,
+)
 from emulate.inputs import Categorical, value_texts
 from emulate.plots._common import (
     PlottedRuns,
@@ -22,6 +32,7 @@ from emulate.plots._common import (
     against,
     axes,
     check_output,
+    legend,
     literal,
     output_label,
     own_figure,
@@ -32,6 +43,7 @@ from emulate.plots._common import (
 
 At: TypeAlias = Mapping[str, float] | Mapping[int, float] | ArrayLike | None
 _STEPS, _GRID_STEPS = 150, 60  # finer than the eye can tell, for a curve and for a colour map
+_FAINT = 0.05  # of the largest covariance: a colour that cannot be told from white
 _MAX_DOTS, _MAX_CURVES, _MAX_MOVED = 1500, 60, 400  # more would hide the model's own lines
 
 
@@ -44,6 +56,12 @@ class Slice:
     points: Array
     ticks: list[str] | None = None  # for categories, dates and durations
     marks: tuple[float, ...] = ()  # the values that ``ticks`` name
+    categories: bool = False
+
+    @staticmethod
+    def centre(model: Surrogate) -> Array:
+        """Return the point at which the other inputs stay by default."""
+        return np.array([float(law.ppf(0.5)) for law in model.inputs_.marginals])
 
     @classmethod
     def of(cls, model: Surrogate, along: str | int, at: At, steps: int = _STEPS) -> "Slice":
@@ -54,7 +72,7 @@ class Slice:
                 raise ValueError(f"{name!r} is not an input; they are {inputs.names}.")
             return inputs.names.index(name) if isinstance(name, str) else int(name)
 
-        column, centre = place(along), np.array([float(law.ppf(0.5)) for law in inputs.marginals])
+        column, centre = place(along), cls.centre(model)
         if isinstance(at, Mapping):
             point = inputs.labelled(centre[None]).astype(object)
             point[0, [place(name) for name in at]] = list(at.values())
@@ -75,39 +93,45 @@ class Slice:
             return line
         marks = values if isinstance(law, Categorical) else np.linspace(values[0], values[-1], 3)
         ticks = [literal(text) for text in value_texts(inputs, column, marks)]
-        return replace(line, ticks=ticks, marks=tuple(marks))
+        return replace(
+            line, ticks=ticks, marks=tuple(marks), categories=isinstance(law, Categorical)
+        )
 
     @property
     def values(self) -> Array:
         return self.points[:, self.column]
 
 
-def _draw_runs(ax: Axes, data: PlottedRuns, line: Slice) -> None:
+def _draw_runs(ax: Axes, data: PlottedRuns, line: Slice) -> Array:
+    """Draw the runs on or near the line, and return their values."""
     rows, on_line = data.nearest(line.points[0], _MAX_MOVED, line.column)
+    x, dots = data.X[:, line.column], partial(ax.plot, markersize=2.5, alpha=0.7, color=REFERENCE)
+    if line.categories:  # spread out, so that they do not hide each other
+        x = x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x))
     if not on_line:
         targets = np.tile(line.points[0], (len(rows), 1))
         targets[:, line.column] = data.X[rows, line.column]
         moved = data.moved(rows, targets)
-        label = "nearby runs, moved onto the slice"
-        ax.plot(targets[:, line.column], moved, ".", color=REFERENCE, markersize=3, label=label)
-        return
-    x, dots = data.X[:, line.column], partial(ax.plot, markersize=2.5, alpha=0.7, color=REFERENCE)
-    if data.codes is None:
-        dots(x[rows[:_MAX_DOTS]], data.y[rows[:_MAX_DOTS]], ".", label="runs")
-        return
-    for number, code in enumerate(np.unique(data.codes[rows])[:_MAX_CURVES]):
+        dots(x[rows], moved, ".", label="nearby runs, moved onto the slice")
+        return moved
+    if data.codes is None or line.categories or len(np.unique(data.codes[rows])) == len(rows):
+        rows = np.random.default_rng(0).permutation(rows)[:_MAX_DOTS]
+        dots(x[rows], data.y[rows], ".", label="runs")
+        return data.y[rows]
+    codes = np.unique(data.codes[rows])[:_MAX_CURVES]
+    style = ".-" if len(rows) <= _MAX_DOTS else "-"
+    for number, code in enumerate(codes):
         own = rows[data.codes[rows] == code]
         own = own[np.argsort(x[own])]
-        dots(x[own], data.y[own], ".-", linewidth=0.4, label="_" if number else "runs")
+        dots(x[own], data.y[own], style, linewidth=0.4, label="_" if number else "runs")
+    return data.y[rows[np.isin(data.codes[rows], codes)]]
 
 
 def _finish(ax: Axes, model: Surrogate, line: Slice, output: int) -> Axes:
     ax.set(xlabel=line.label, ylabel=output_label(model, output))
     if line.ticks:
-        ax.set_xticks(line.marks, line.ticks)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
-    return ax
+        ax.set_xticks(line.marks, line.ticks, rotation=90 * (len("".join(line.ticks)) > 60))
+    return legend(ax)
 
 
 def plot_trajectories(
@@ -127,14 +151,17 @@ def plot_trajectories(
     """
     model, runs = against(model, reference, output, "plot_trajectories")
     line, rng, ax = Slice.of(model, along, at), as_generator(random_state), axes(ax)
+    true = np.empty(0)
     if runs is not None:
-        _draw_runs(ax, runs, line)
+        true = _draw_runs(ax, runs, line)
     elif reference is not None:
         true = simulated(reference, model, line.points, n_samples, output, rng)
         ax.plot(line.values, true, color=REFERENCE, linewidth=0.6)[0].set_label("simulator")
     paths = pick(model.without_noise().sample(line.points, n_samples, rng), output, 2)
     style = "-" if model.joint_draws else ","
     ax.plot(line.values, paths, style, color=MODEL, linewidth=0.8)[0].set_label("emulator")
+    extremes = np.append(paths.min(axis=0), paths.max(axis=0))
+    keep_in_view(ax, "y", np.append(true, extremes), np.median(paths, axis=1))
     return _finish(ax, model, line, output)
 
 
@@ -153,18 +180,34 @@ def plot_bands(
     model, runs = against(model, reference, output, "plot_bands")
     line, levels = Slice.of(model, along, at), [0.05, 0.25, 0.5, 0.75, 0.95]
     quantiles, ax = pick(model.predict_quantiles(line.points, levels), output, 2).T, axes(ax)
+    x = line.values
+    if line.categories:  # a box for each, with nothing between them
+        x = (x[:, None] + [-0.35, 0.35, np.nan]).ravel()
+        quantiles = np.repeat(quantiles, 3, axis=1)
     for low, high, alpha, label in ((0, 4, 0.18, "90% band"), (1, 3, 0.35, "50% band")):
-        ax.fill_between(
-            line.values, *quantiles[[low, high]], color=MODEL, alpha=alpha, lw=0, label=label
-        )
-    ax.plot(line.values, quantiles[2], color=MODEL, label="median")
+        ax.fill_between(x, *quantiles[[low, high]], color=MODEL, alpha=alpha, lw=0, label=label)
+    ax.plot(x, quantiles[2], color=MODEL, label="median", zorder=3)
     if runs is not None:
-        _draw_runs(ax, runs, line)
+        keep_in_view(ax, "y", _draw_runs(ax, runs, line), quantiles)
     elif reference is not None:
         true = simulated(reference, model, line.points, n_samples, output, random_state)
         true = np.quantile(true, levels, axis=1).T
-        ax.plot(line.values, true, "--", color=REFERENCE, linewidth=0.8)[0].set_label("simulator")
+        style = "x" if line.categories else "--"
+        ax.plot(line.values, true, style, color=REFERENCE, linewidth=0.8)[0].set_label("simulator")
     return _finish(ax, model, line, output)
+
+
+def draw_response(
+    ax: Axes, x: Array, points: Array, output: int, *, model: Surrogate, others: Array
+) -> None:
+    """Draw a surrogate along a line, and faintly along parallel lines through ``others``."""
+    moving = np.ptp(points, axis=0) > 0
+    for number, other in enumerate(others if len(moving) > 1 else ()):
+        values = pick(model.predict(np.where(moving, points, other)), output, 1)
+        label = "_" if number else "other inputs at random"
+        ax.plot(x, values, color="0.75", linewidth=0.6, label=label)
+    style = "o-" if len(x) < _STEPS else "-"
+    ax.plot(x, pick(model.predict(points), output, 1), style, color=MODEL, lw=2, label="surrogate")
 
 
 def plot_modes(
@@ -217,13 +260,17 @@ def plot_covariance(
     else:
         draws = model.without_noise().sample(line.points, n_samples, random_state)
         covariance = np.cov(pick(draws, output, 2))
-    limit = np.abs(covariance).max() or 1.0
-    mesh = ax.pcolormesh(
-        line.values, line.values, covariance, cmap="RdBu_r", vmin=-limit, vmax=limit
-    )
-    ax.figure.colorbar(mesh, ax=ax, label="covariance")
+    draw_covariance(ax, line.values, covariance, f"covariance of {output_label(model, output)}")
     ax.set(xlabel=line.label, ylabel=line.label)
     if line.ticks:
         ax.set_xticks(line.marks, line.ticks)
         ax.set_yticks(line.marks, line.ticks)
     return ax
+
+
+def draw_covariance(ax: Axes, x: Array, covariance: Array, label: str) -> None:
+    """Draw a matrix, in two colours only if it has both signs."""
+    top = np.abs(covariance).max() or 1.0
+    colours, low = ("RdBu_r", -top) if covariance.min() < -_FAINT * top else ("Blues", 0.0)
+    mesh = ax.pcolormesh(x, x, covariance, cmap=colours, vmin=low, vmax=top)
+    ax.figure.colorbar(mesh, ax=ax, label=label)

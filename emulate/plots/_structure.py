@@ -13,11 +13,13 @@ from emulate.core import (
 )
 from emulate.plots._common import (
     axes,
+    legend,
     literal,
     own_figure,
     pick,
 )
 
+_UNSEEN = 1e-3  # a bar thinner than a line
 _MAX_BARS = 20  # as many labels as fit beside a figure of the usual height
 
 
@@ -47,13 +49,18 @@ def plot_sobol(model: Model | SobolIndices, *, output: int = 0, ax: Axes | None 
     if isinstance(indices, StochasticSobolIndices):
         parts = indices.hidden, indices.interaction, indices.noise
         hidden, interaction, noise = (np.ravel(part)[output] for part in parts)
-        names += ["(hidden)", "(noise)"]
-        first = np.append(first, [hidden, noise])
-        total = np.append(total, [hidden + interaction, noise])
+        for name, alone, in_all in (
+            ("(seed)", hidden, hidden + interaction),
+            ("(noise)", noise, noise),
+        ):
+            if in_all > _UNSEEN:
+                names.append(name)
+                first, total = np.append(first, alone), np.append(total, in_all)
     ax, places = axes(ax), np.arange(len(names))
-    ax.barh(places - 0.2, first, 0.4, color=MODEL, label="first order")
-    ax.barh(places + 0.2, total, 0.4, color="C1", label="total")
+    ax.barh(places - 0.2, first, 0.4, color=MODEL, label="alone (first order)")
+    ax.barh(places + 0.2, total, 0.4, color="C1", label="with interactions (total)")
     ax.set_yticks(places, names)
     ax.set(xlabel="share of the variance", ylim=(len(names) - 0.4, -0.6), xlim=(0, 1))
-    ax.legend(frameon=False, fontsize="small")
-    return ax
+    if len(indices.names) > _MAX_BARS:
+        ax.set_title(f"the largest {_MAX_BARS} of {len(indices.names)} inputs", fontsize="small")
+    return legend(ax)

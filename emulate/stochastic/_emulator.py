@@ -261,7 +261,8 @@ class StochasticEmulator(JointPredictions):
             suffix = f" of {name}" if len(names) > 1 else ""
             lines |= {f"values{suffix}": values[name], f"model{suffix}": models[name]}
         if len(names) > 1:
-            lines["outputs"] = f"{len(names)}, drawn jointly"
+            some = "; three are described above" if len(names) > _LISTED_OUTPUTS else ""
+            lines["outputs"] = f"{len(names)}, drawn jointly{some}"
         if seeds is not None:
             source = "the outputs" if seeds.scores is None else "the runs' normal scores"
             count = seeds.driver.n_modes_

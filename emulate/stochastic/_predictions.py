@@ -23,6 +23,7 @@ from emulate.core import (
     cdf_limits,
     check_count,
     check_levels,
+    of_outputs,
     warn_about_indices,
     warn_if_dependent,
 )
@@ -238,5 +239,7 @@ class JointPredictions(Estimator, StochasticSurrogate):
         warn_about_indices(self.inputs_)
         seeds = self._fitted.seeds
         if seeds is not None and seeds.weights.min() == 1:
-            return seeds.process.sobol_indices(self._output_shape)
-        return sobol_indices(self._joint, self._mean_expansion(), self._overall()[2])
+            indices = seeds.process.sobol_indices(self._output_shape)
+        else:
+            indices = sobol_indices(self._joint, self._mean_expansion(), self._overall()[2])
+        return of_outputs(indices, self.target_names_)

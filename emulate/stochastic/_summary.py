@@ -68,8 +68,8 @@ class StochasticSummary:
         more = "runs" if self._linear is None else "seeds"
         advice = f"yes; four times as many {more} about halve the sampling error"
         lines = {
-            "held-out score": f"{self.held_out_crps:.3g} (CRPS; ignoring the inputs gives "
-            f"{self.baseline_crps:.3g})",
+            "held-out score": f"{self.held_out_crps:.3g} (CRPS, lower is better; ignoring the "
+            f"inputs gives {self.baseline_crps:.3g})",
             "held-out error": f"{self.held_out_error:.2g} of the variance for the mean, "
             "randomness included",
             "90% bands hold": f"{self.held_out_coverage:.0%} of held-out runs",

@@ -39,7 +39,7 @@ from emulate.trajectories._predictions import ProcessPredictions
 from emulate.trajectories._process import Process
 from emulate.trajectories._summary import Summary, summarize
 from emulate.trajectories._training import Training, fit_factors
-from emulate.trajectories.laws._base import law_name
+from emulate.trajectories.laws._base import law_in_words, law_name
 from emulate.trajectories.laws._choice import Latent, check_latent
 from emulate.trajectories.pooled._fit import fit_pooled
 
@@ -262,7 +262,7 @@ class TrajectoryEmulator(ProcessPredictions):
             "fit": self.method_,
             "basis": f"{len(self._process.basis)} terms",
             "modes": str(self.n_modes_),
-            "latent law": law_name(self.latent_),
+            "latent law": law_in_words(law_name(self.latent_)),
         }
         if self._seen is not None:
             lines["conditioned on"] = f"{len(self._seen[0])} runs of one trajectory"

@@ -4,9 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from emulate.core import MODEL, REFERENCE, Array, Axes, ModelFigure, Seed, as_generator
+from emulate.core import (
+    MODEL,
+    REFERENCE,
+    Array,
+    Axes,
+    ModelFigure,
+    Seed,
+    as_generator,
+    keep_in_view,
+)
 from emulate.trajectories._predictions import ProcessPredictions
-from emulate.trajectories.laws._base import draw, law_name
+from emulate.trajectories.laws._base import draw
 
 # More dots than these only blacken the picture.
 _LAW_DRAWS, _MAX_SCORES = 4000, 3000
@@ -37,7 +46,7 @@ def _draw_modes(
 
 def _draw_spectrum(model: ProcessPredictions, ax: Axes) -> None:
     numbers = np.arange(1, model.n_modes_ + 1)
-    ax.plot(numbers, model.eigenvalues_, "o-", color=MODEL, label="eigenvalues")
+    ax.plot(numbers, model.eigenvalues_, "o-", color=MODEL, label="modes")
     noise = np.ravel(model.noise_variance_)
     if len(noise) == 1 and noise[0] > 0:
         ax.axhline(noise[0], color=REFERENCE, linestyle=":", label="noise")
@@ -57,15 +66,24 @@ def _draw_scores(
         raise ValueError(f"modes is {modes}, but the emulator has {model.n_modes_} modes.")
     draws = draw(model.latent_, _LAW_DRAWS, model.n_modes_, as_generator(random_state))
     scores = scores[:_MAX_SCORES]
-    law = f"fitted law ({law_name(model.latent_)})"
+    law = "draws of the fitted law"
     if model.n_modes_ == 1:
         ax.hist(draws[:, 0], 50, density=True, color=MODEL, alpha=0.4, label=law)
         ax.hist(
-            scores[:, 0], "auto", density=True, histtype="step", color=REFERENCE, label="scores"
+            scores[:, 0],
+            "auto",
+            density=True,
+            histtype="step",
+            color=REFERENCE,
+            label="training trajectories",
         )
-        ax.set(xlabel="score 1", ylabel="density")
+        ax.set(xlabel="score on mode 1", ylabel="density")
     else:
         ax.plot(*draws[:, modes].T, ".", color=MODEL, alpha=0.25, markersize=3, mew=0, label=law)
-        ax.plot(*scores[:, modes].T, ".", color=REFERENCE, markersize=3.5, label="scores")
-        ax.set(xlabel=f"score {modes[0] + 1}", ylabel=f"score {modes[1] + 1}")
+        ax.plot(
+            *scores[:, modes].T, ".", color=REFERENCE, markersize=3.5, label="training trajectories"
+        )
+        for axis, mode in zip("xy", modes, strict=True):
+            keep_in_view(ax, axis, scores[:, mode], np.quantile(draws[:, mode], [0.002, 0.998]))
+        ax.set(xlabel=f"score on mode {modes[0] + 1}", ylabel=f"score on mode {modes[1] + 1}")
     ax.legend(frameon=False, fontsize="small", markerscale=2)

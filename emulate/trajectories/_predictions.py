@@ -21,6 +21,7 @@ from emulate.core import (
     blocks,
     check_count,
     check_levels,
+    of_outputs,
     warn_about_indices,
     warn_if_dependent,
 )
@@ -177,4 +178,4 @@ class ProcessPredictions(Estimator, StochasticSurrogate):
     def sobol_indices(self) -> StochasticSobolIndices:
         """Return the shares of each input, of the hidden randomness and of their interaction."""
         warn_about_indices(self.inputs_)
-        return self._process.sobol_indices(self._output_shape)
+        return of_outputs(self._process.sobol_indices(self._output_shape), self.target_names_)

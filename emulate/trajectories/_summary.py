@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulate.core import Array, aligned, sorted_quantiles
+from emulate.core import Array, aligned, percent, sorted_quantiles
 from emulate.trajectories._held_out import LeftOut, folds
 from emulate.trajectories._training import Training
-from emulate.trajectories.laws._base import law_name
+from emulate.trajectories.laws._base import law_in_words, law_name
 
 _RUNS_FOR_COVERAGE = 400  # per fold: 2,000 in all give a coverage to 0.7%
 _TOO_UNCERTAIN = 0.1  # of the variance: a third of a deviation, more than sampling usually leaves
@@ -64,7 +64,7 @@ class Summary:
     def __repr__(self) -> str:
         values = ", ".join(f"{value:.3g}" for value in self.eigenvalues[:6])
         values += ", ..." if self.n_modes > 6 else ""
-        values = f" (eigenvalues {values})" if values else ""
+        values = f" (ways in which trajectories differ), of variances {values}" if values else ""
         chosen = (
             f", the best of {len(self.law_losses)} by cross-validation" if self.law_losses else ""
         )
@@ -75,8 +75,8 @@ class Summary:
             "fit": f"{self.method}, {self.n_runs:,} runs on {self.n_trajectories:,} trajectories",
             "basis": f"{self.n_terms} terms up to degree {self.degree}",
             "modes": f"{self.n_modes}{values}",
-            "latent law": self.law + chosen,
-            "noise": f"{100 * self.noise_share:.2g}% of the variance",
+            "latent law": law_in_words(self.law) + chosen,
+            "noise": f"{percent(self.noise_share)} of the variance",
             "held-out error": f"{self.held_out_error:.2g} of the variance, for a run given the "
             "rest of its trajectory",
             "90% bands hold": f"{self.held_out_coverage:.0%} of held-out runs",

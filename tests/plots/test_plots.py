@@ -1,10 +1,10 @@
-import html
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 
 from emulate import TrajectoryEmulator, plots, run_design
+from emulate.plots._checks import draw_calibration
 from simulators import StochasticBorehole
 
 SIMULATOR = StochasticBorehole()
@@ -60,16 +60,30 @@ def test_marginals_and_trajectories_take_either_reference(fitted):
         assert len(plots.plot_trajectories(fitted[0], reference, n_samples=5, ax=right).lines) > 5
 
 
-def test_a_report_of_several_outputs(tmp_path):
-    def both(X, seed):
-        return np.column_stack([SIMULATOR(X, seed), X[:, 0]])
+def test_the_calibration_band_holds_a_right_model_only_if_it_knows_the_seeds(ax):
+    levels, inside = np.linspace(0.01, 0.99, 50), {True: [], False: []}
+    for seed in range(40):
+        rng, codes = np.random.default_rng(seed), np.repeat(np.arange(60), 10)
+        y = 0.95 * rng.normal(size=60)[codes] + np.sqrt(1 - 0.95**2) * rng.normal(size=600)
+        for grouped in inside:
+            quantiles = np.tile(stats.norm.ppf(levels), (600, 1))
+            draw_calibration(y, quantiles, codes if grouped else np.arange(600), ax)
+            band = ax.collections[-1].get_paths()[0]
+            inside[grouped].append(band.contains_points(ax.lines[-1].get_xydata()[5:45]).mean())
+    assert np.mean(inside[True]) > 0.88  # two standard errors of 40 curves below 95%
+    assert np.mean(inside[False]) < 0.7
 
-    model = TrajectoryEmulator(SIMULATOR.inputs).fit(*run_design(both, SIMULATOR.inputs, 60, 6))
-    held_out = run_design(both, SIMULATOR.inputs, 60, 6, random_state=1)
-    result = plots.write_report(model, *held_out, path=tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text()
-    assert result.verdict in html.unescape(page)
-    assert page.count("<img") == 16
+
+def test_one_outlier_is_named_and_does_not_stretch_the_axes(fitted, ax):
+    X, y, groups = fitted[1]
+    y = np.where(np.arange(len(y)) == np.abs(X[:, 1] - 1050).argmin(), 1e5, y)
+    plots.plot_bands(fitted[0], (X, y, groups), ax=ax)
+    assert ax.get_ylim()[1] < 400
+    assert ax.get_title("left").startswith("1 beyond the y axis")
+
+
+def test_covariances_of_one_sign_get_one_colour(fitted, ax):
+    assert plots.plot_covariance(fitted[0], ax=ax).collections[0].get_cmap().name == "Blues"
 
 
 def test_bad_arguments(fitted, ax):

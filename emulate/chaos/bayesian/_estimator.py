@@ -23,7 +23,7 @@ from emulate.chaos.bayesian._noise import with_unequal_noise
 from emulate.chaos.bayesian._observations import Sites
 from emulate.chaos.bayesian._posterior import Posterior
 from emulate.chaos.bayesian._prior import Prior
-from emulate.core import Array, Data, check_count, check_number, fitting, short
+from emulate.core import Array, Data, by_output, check_count, check_number, fitting
 from emulate.inputs import InputsLike
 
 _DRAWS = 1000  # put the ends of a 95% interval within a twentieth of its width
@@ -134,7 +134,7 @@ class BayesianPCE(ExpansionRegressor):
         lines = super().summary_lines()
         variances = np.sum(coefficient_columns(self.expansion_)[1:] ** 2, axis=0)
         if np.any(np.ravel(self.noise_std_) ** 2 > _NOTABLE_NOISE * variances):
-            lines["noise deviation"] = short(self.noise_std_)
+            lines["noise deviation"] = by_output(self.noise_std_, self.output_names_, ".3g")
         return lines
 
     def _facts(self) -> dict[str, object]:

@@ -109,6 +109,20 @@ def law_name(law: object) -> str:
     return getattr(law, "name", type(law).__name__)
 
 
+def law_in_words(name: str) -> str:
+    """Return a law's name with what it means."""
+    words = {
+        "gaussian": "normal scores",
+        "parametric": "a textbook law for each score",
+        "kde": "each score's values, smoothed",
+        "kde_vine": "each score's values, smoothed, with their dependence",
+        "flexible": "skewed, heavy-tailed or dependent scores",
+        "shrunk_kde": "the training scores, evenly smoothed",
+        "local_kde": "the training scores, smoothed along their neighbours",
+    }
+    return f"{name} ({words[name]})" if name in words else name
+
+
 def standardize(scores: Array) -> Array:
     """Return scores with mean 0 and sample covariance I."""
     return (scores - scores.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(scores.T)))

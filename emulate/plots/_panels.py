@@ -1,0 +1,181 @@
+"""Which figures the report shows."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from emulate.adapters import HeldOut
+from emulate.core import Array, Axes, ModelFigure, StochasticSurrogate, listed
+from emulate.inputs import Categorical
+from emulate.metrics import Check
+from emulate.plots import _series as curves
+from emulate.plots._checks import (
+    draw_distribution,
+    plot_calibration,
+    plot_marginals,
+    plot_parity,
+    plot_residuals,
+)
+from emulate.plots._common import point_label
+from emulate.plots._slices import (
+    Slice,
+    draw_along,
+    draw_response,
+    plot_bands,
+    plot_covariance,
+    plot_trajectories,
+)
+from emulate.plots._structure import plot_sobol
+
+Panel = tuple[str, Callable[..., Any]]  # a caption, and a function of ``ax``
+_IN_FULL, _AT_ALL = 6, 24  # outputs or series; one in full adds half a megabyte
+_MATTERS, _MAX_SLICES = 0.02, 8  # an input's part of all the inputs' total indices
+_SPREAD_RATIO = 1.5
+_NAMED_INPUTS = 10
+_DRAWS = 2**13  # of a deterministic surrogate, for its distribution
+
+
+class Panels:
+    """The figures of a model on some runs, whose outputs have the errors ``checks``."""
+
+    def __init__(self, runs: HeldOut, checks: list[Check]) -> None:
+        self._runs, self._model, self._checks = runs, runs.model, checks
+        self._indices, inputs = runs.model.sobol_indices(), runs.model.inputs_
+        self._centre = Slice.centre(runs.model)
+        dependent = inputs.dependent_pair is not None or inputs.copula is not None
+        self._shares_caption = "What the variance is due to." + dependent * (
+            " The inputs are dependent, so these shares are only a guide."
+        )
+
+    @cached_property
+    def draws(self) -> Array:
+        """A deterministic surrogate's values under the inputs' law, a column for each of y's."""
+        count = min(_DRAWS, 2 ** max(8, 24 - len(self._model.output_names_).bit_length()))
+        values = self._model.predict(self._model.inputs_.sample(count, 0, "sobol"))
+        return np.reshape(values, (count, -1))[:, self._runs.outputs]
+
+    def sections(self) -> Iterator[tuple[str, str, list[Panel]]]:
+        """Yield each section's heading, a remark, and its figures."""
+        names, series = self._runs.names, curves.find_series(self._runs)
+        single = np.setdiff1d(range(len(names)), [c for own in series for c in own.columns])
+        parts = [(own.name, own.columns, partial(self._of_series, own)) for own in series]
+        parts += [(names[c], np.array([c]), partial(self._of_output, c)) for c in single]
+        errors = [max(self._checks[c].estimate for c in part[1]) for part in parts]
+        drawn = set(np.argsort(errors)[::-1][:_AT_ALL].tolist())
+        for place, (name, columns, panels) in enumerate(parts):
+            span = f"{len(columns):,} outputs, from {names[columns[0]]} to {names[columns[-1]]}."
+            if place in drawn:
+                yield (
+                    f"Output: {name}",
+                    span * (len(columns) > 1),
+                    list(panels(len(parts) <= _IN_FULL)),
+                )
+        if rest := [part[0] for place, part in enumerate(parts) if place not in drawn]:
+            remark = f"Only the {_AT_ALL} outputs with the largest errors are drawn. The table has"
+            yield "Other outputs", f"{remark} these too: {listed(rest, 100)}.", []
+        own = [f for f in self._model.figures().values() if f.reported and not f.along_input]
+        if own:
+            yield "Inside the model", "", [(f"{f.caption}.", partial(_draw_own, f)) for f in own]
+
+    def _slices(self, output: int) -> list[int]:
+        """Return the inputs that matter, the greatest first."""
+        total = self._indices.total.reshape(len(self._centre), -1)[:, output]
+        order = np.argsort(-total, kind="stable").tolist()
+        matters = (total > _MATTERS * total.sum()) | self._moves_spread[:, output]
+        return order[:1] + [j for j in order[1:] if matters[j]][: _MAX_SLICES - 1]
+
+    @cached_property
+    def _moves_spread(self) -> Array:
+        """Whether each input changes each output's deviation, which Sobol' indices may miss."""
+        model, shape = self._model, (len(self._centre), len(self._model.output_names_))
+        if not isinstance(model, StochasticSurrogate):
+            return np.zeros(shape, dtype=bool)
+        points = np.tile(self._centre, (len(self._centre), 3, 1))
+        for j, law in enumerate(model.inputs_.marginals):
+            points[j, :, j] = law.ppf(np.array([0.05, 0.5, 0.95]))
+        deviations = model.predict_std(np.concatenate(points)).reshape(shape[0], 3, shape[1])
+        return deviations.max(axis=1) > _SPREAD_RATIO * deviations.min(axis=1)
+
+    def _where(self, along: int) -> str:
+        others = [j for j in range(len(self._centre)) if j != along]
+        fixed = point_label(self._model, self._centre, others, _NAMED_INPUTS)
+        return f"along {self._indices.names[along]}" + f", at {fixed}" * bool(others)
+
+    def _of_output(self, column: int, in_full: bool) -> Iterator[Panel]:
+        runs, model, output = self._runs, self._model, self._runs.outputs[column]
+        y = np.zeros((len(runs.y), len(model.output_names_)))
+        y[:, runs.outputs] = runs.y
+        reference, slices = (runs.X, y, runs.codes), self._slices(output)
+        if isinstance(model, StochasticSurrogate):
+            for j in slices if in_full else slices[:1]:
+                plot = partial(plot_bands, model, reference, along=j, output=output)
+                yield f"Quantile bands {self._where(j)}.", plot
+            plot = partial(plot_calibration, model, *reference, output=output)
+            yield "Calibration on the runs.", plot
+            if in_full:
+                by_mean = np.argsort(runs.predictions()[:, column])
+                points = runs.X[by_mean[(np.array([0.15, 0.5, 0.85]) * len(y)).astype(int)]]
+                plot = partial(plot_marginals, model, points, reference, output=output)
+                yield "Distributions at a low, a middle and a high point.", plot
+        else:
+            yield (
+                "Predictions against the runs.",
+                partial(plot_parity, model, runs.X, y, output=output),
+            )
+            yield "Residuals.", partial(plot_residuals, model, runs.X, y, output=output)
+            others = model.inputs_.as_array(model.inputs_.sample(12, 0))
+            draw = partial(draw_response, model=model, others=others)
+            for j in slices * in_full:
+                yield (
+                    f"The output {self._where(j)}.",
+                    partial(draw_along, model, draw, j, None, output),
+                )
+            values = self.draws[:, column], runs.y[:, column], runs.names[column]
+            yield "The output's distribution over the inputs.", partial(draw_distribution, *values)
+        yield self._shares_caption, partial(plot_sobol, self._indices, output=output)
+        if in_full:
+            yield from self._along_trajectories(reference, output, slices)
+
+    def _along_trajectories(
+        self, reference: Any, output: int, slices: list[int]
+    ) -> Iterator[Panel]:
+        model, laws = self._model, self._model.inputs_.marginals
+        # A curve says more than a row of categories.
+        along = min([*slices, *range(len(laws))], key=lambda j: isinstance(laws[j], Categorical))
+        line: dict[str, Any] = {"along": along, "at": None, "output": output}
+        where = self._where(along)
+        if isinstance(model, StochasticSurrogate) and model.joint_draws:
+            plot = partial(plot_trajectories, model, reference, **line)
+            yield f"New trajectories, without noise, {where}.", plot
+            if np.ravel(model.without_noise().predict_std(self._runs.X[:1]))[output]:
+                yield f"The emulator's covariance {where}.", partial(plot_covariance, model, **line)
+        for figure in model.figures().values():
+            if figure.reported and figure.along_input:
+                yield f"{figure.caption} {where}.", partial(draw_along, model, figure.draw, **line)
+
+    def _of_series(self, series: curves.Series, in_full: bool) -> Iterator[Panel]:
+        model, checks = self._model, [self._checks[column] for column in series.columns]
+        random = isinstance(model, StochasticSurrogate)
+        caption = "Three runs, with the predicted " + ("mean and 90% band." if random else "curve.")
+        yield caption, partial(curves.draw_curves, series)
+        label = "marginal error, in deviations" if random else "relative error"
+        yield "The error along the series.", partial(curves.draw_errors, series, checks, label)
+        if not in_full:
+            return
+        caption = f"Runs, and {'new draws' if random else 'predictions'} at the same inputs."
+        yield caption, partial(curves.draw_samples, series)
+        yield self._shares_caption, partial(curves.draw_shares, series, self._indices)
+        if isinstance(model, StochasticSurrogate):
+            yield (
+                "Calibration on the runs, all along the series.",
+                partial(curves.draw_pooled_calibration, series, model),
+            )
+            place = point_label(model, self._centre, range(len(self._centre)), _NAMED_INPUTS)
+            plot = partial(curves.draw_time_covariance, series, model, self._centre)
+            yield f"The emulator's covariance within a run, at {place}.", plot
+
+
+def _draw_own(figure: ModelFigure, ax: Axes) -> None:
+    figure.draw(ax)
