@@ -9,16 +9,14 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
+PAGE = HERE.parent / "docs" / "measurements.md"
 NAMES = sorted(m.name for m in pkgutil.iter_modules([str(HERE)]) if not m.name.startswith("_"))
 
 
 def write(name, text):
-    """Replace the block between a benchmark's two markers, on whichever page has them."""
+    """Replace the block between a benchmark's two markers."""
     block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    for page in (HERE.parent / "docs").glob("*.md"):
-        new, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text())
-        if found:
-            page.write_text(new)
+    PAGE.write_text(block.sub(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text()))
 
 
 def main():

@@ -1,7 +1,14 @@
-"""The table that examples/cross_check.py prints."""
+"""The checks of examples/cross_check.py, a row each."""
 
+from benchmarks._tools import table
 from examples.cross_check import checks
 
 
 def run(options):
-    return "```text\n" + "\n\n".join(f"{name}\n{result}" for name, result in checks()) + "\n```"
+    rows = []
+    for name, result in checks():
+        surrogate, *estimators = result.to_frame().index
+        verdict = "passed" if result.passed else "failed"
+        rows.append([name, f"`{surrogate}`", ", ".join(estimators), verdict, *result.error_bound])
+    header = ["simulator", "surrogate", "against", "verdict"]
+    return table([*header, "bound on the mean", "bound on the deviation"], rows)

@@ -31,8 +31,6 @@ def repetition(seed, simulator, n_trajectories, n_points, degree):
     fitted = baseline.expansion_(errors.reference(simulator)[0])
     return [
         np.median(np.mean((fitted - exact) ** 2, axis=0) / exact.var(axis=0)),
-        models[0].n_modes_,
-        *np.append(models[0].eigenvalues_, 0)[:2],
         errors.covariance(simulator, models[0]),
         *(errors.marginal(simulator, model) for model in (*models, baseline)),
         errors.oracle(simulator, runs[2]),
@@ -42,10 +40,9 @@ def repetition(seed, simulator, n_trajectories, n_points, degree):
 def run(options):
     rows = []
     for name, (simulator, sizes, degree) in CASES.items():
-        for n_points in sizes[1:2] if options.quick else sizes:
-            for count in (10, 100) if options.quick else (10, 30, 100, 300):
-                arguments = simulator, count, n_points, degree
-                results = over_seeds(repetition, 2 if options.quick else 10, *arguments)
-                rows.append([name, n_points, count, *np.median(results, axis=0)])
-    header = ["simulator", "N", "R", "trajectory error", "modes", "λ1", "λ2", "covariance error"]
+        for count in (30,) if options.quick else (30, 300):
+            arguments = simulator, count, sizes[-1], degree
+            results = over_seeds(repetition, 2 if options.quick else 10, *arguments)
+            rows.append([name, sizes[-1], count, *np.median(results, axis=0)])
+    header = ["simulator", "N", "R", "error of a trajectory's fit", "covariance error"]
     return table([*header, *LAWS, "PCE-KDE", "oracle"], rows)

@@ -48,5 +48,5 @@ def run(options):
     figure.axes[0].set_ylabel("marginal error, 100 trajectories")
     figure.axes[2].legend(frameon=False)
     if options.write:
-        figure.savefig(Path(__file__).parent.parent / "docs" / "saving.png", dpi=110)
+        figure.savefig(Path(__file__).parent.parent / "docs" / "figures" / "saving.png", dpi=110)
     return table(["R = 100", "error to reach", "N, default", "N, paper's method", "saving"], rows)

@@ -13,6 +13,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 from unittest import mock
 
@@ -65,6 +66,10 @@ def run_page(page, save_figures=False):
             plt.savefig(page.parent / block["image"], dpi=90, metadata={"Software": None})
         plt.close("all")
         text = re.sub(r" +$", "", printed.getvalue(), flags=re.MULTILINE)
+        text = "".join(
+            textwrap.fill(line, 110) + "\n" if line[:1].isupper() else line
+            for line in text.splitlines(True)
+        )
         code = page.read_text()[block.start() : block.end("code")] + "```\n"
         return code + (f"\n```text\n{text}```\n" if text else "") + (block["picture"] or "")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from benchmarks.__main__ import NAMES
+from benchmarks.__main__ import NAMES, PAGE
 from docs.pages import SHOWN, run_command, run_page
 
 ROOT = Path(__file__).parent.parent
@@ -62,11 +62,6 @@ def test_commands_of_the_readme():
         run_command(line)
 
 
-def test_the_api_reference_is_current():
-    page = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["page"]()
-    assert page == (ROOT / "docs" / "api.md").read_text(), "run python docs/build_api.py"
-
-
 def test_every_benchmark_has_its_table_in_the_manual():
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [name for name in NAMES if not re.search(f"<!-- {name} -->\n(?!<!--)", manual)] == []
+    filled = re.findall(r"<!-- (\w+) -->\n[^<]*\|", PAGE.read_text())
+    assert sorted(filled) == NAMES

@@ -7,6 +7,7 @@ from emulate.core._typing import Axes
 
 MODEL, REFERENCE = "C0", "0.2"  # the colours of what a model says, and of what it is set against
 _LEAST_VALUES = 10  # of fewer, none is an outlier
+_ROOM = 1.3
 _TAIL = 0.01  # of the values on each side, and at least one, may be left out of view
 
 
@@ -22,7 +23,8 @@ def keep_in_view(ax: Axes, axis: str, values: ArrayLike, whole: ArrayLike = ()) 
         reach = np.ptp(inner) or np.inf
         shown = ordered[(ordered >= inner.min() - reach) & (ordered <= inner.max() + reach)]
     ends = np.append(shown, whole)
-    if not (margin := 0.05 * np.ptp(ends)):
+    margin, drawn = 0.05 * np.ptp(ends), getattr(ax.dataLim, f"interval{axis}")
+    if not margin or np.ptp(drawn) < _ROOM * np.ptp(ends):  # such an axis goes on scaling itself
         return
     ax.set(**{f"{axis}lim": (ends.min() - margin, ends.max() + margin)})
     if hidden := len(ordered) - len(shown):

@@ -165,4 +165,8 @@ def test_info_gives_the_indices_of_a_whole_series(run):
     run("fit runs.csv --target t0..t29 -o model.npz")
     printed = run("info model.npz")
     assert "and 10 more" in printed.splitlines()[0]
-    assert printed.split("all outputs together")[1].split()[-3:] == ["b", "0.3333", "0.3333"]
+    assert printed.split("all outputs together")[1].splitlines()[5].split() == [
+        "b",
+        "0.3333",
+        "0.3333",
+    ]

@@ -81,7 +81,9 @@ def test_a_series_is_drawn_as_curves_in_the_order_of_its_times(report):
 def test_a_random_series(report):
     rng, groups = np.random.default_rng(0), np.arange(200) // 5
     y = (X[:, 0] + rng.normal(size=40)[groups])[:, None] * np.arange(1, 9)
-    page = report(TrajectoryEmulator(INPUTS, latent="gaussian").fit(X, y, groups), X, y + 0.01, groups)
+    page = report(
+        TrajectoryEmulator(INPUTS, latent="gaussian").fit(X, y, groups), X, y + 0.01, groups
+    )
     assert "8 outputs, from y0 to y7" in page
     assert "covariance within a run" in page
 

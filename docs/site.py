@@ -1,0 +1,48 @@
+"""MkDocs hooks: a reference page for each package, and links to those from every public name."""
+
+import importlib
+import re
+from pathlib import Path
+
+import griffe
+from mkdocs.structure.files import File
+
+INDEX = (Path(__file__).parent / "reference.md").read_text()
+PACKAGES = re.findall(r"^\| `(emulate\.\w+|simulators)` \|", INDEX, re.MULTILINE)
+COMMON = dict(re.findall(r"^\| `(\w+)` \| (.+\.) \|$", INDEX, re.MULTILINE))
+NAMES = {package: package for package in PACKAGES} | {
+    name: f"{package}.{name}"
+    for package in PACKAGES
+    for name in importlib.import_module(package).__all__
+}
+# Links, headings and blocks of code are matched only to be left alone.
+SPANS = re.compile(r"<(a|h\d|pre|autoref)\b.*?</\1>|<code>([\w.]+)</code>", re.DOTALL)
+
+
+def on_config(config):
+    config.nav[-1]["Reference"][1:] = [{name: f"reference/{name}.md"} for name in PACKAGES]
+
+
+def on_files(files, config):
+    for name in PACKAGES:
+        text = f"# {name}\n\n::: {name}\n"
+        files.append(File.generated(config, f"reference/{name}.md", content=text))
+
+
+def on_page_content(html, **_):
+    def linked(span):
+        target = NAMES.get(span[2])
+        return f'<autoref identifier="{target}">{span[0]}</autoref>' if target else span[0]
+
+    return SPANS.sub(linked, html)
+
+
+class Arguments(griffe.Extension):
+    """Spell out the common arguments in each docstring that takes them for granted."""
+
+    def on_function_instance(self, *, func, **_):
+        if not func.docstring or "Parameters\n---" in func.docstring.value:
+            return
+        if names := [parameter.name for parameter in func.parameters if parameter.name in COMMON]:
+            rows = "".join(f"\n{name}\n    {COMMON[name]}" for name in names)
+            func.docstring.value += f"\n\nParameters\n----------{rows}"
