@@ -66,6 +66,12 @@ PROJECTIONS = {
         12,
         lambda X: np.cos(20 * X),
     ),
+    "an ODE whose terms fall slowly": partial(
+        _projection,
+        LinearODE([0, -1], 0.0, UNIT, 300, forcing=1.0),
+        10,
+        lambda X: -np.expm1(-300 * X) / X,
+    ),
     "a lognormal flow cell": lambda: _elliptic(Elliptic.flow_cell(3, variance=2.0, n_cells=12), 3),
 }
 EASY_PROJECTIONS = {

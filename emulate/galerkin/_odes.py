@@ -23,8 +23,21 @@ from emulate.galerkin._pieces import smooth_pieces
 _STIFF = 2e3  # the fastest rate times the span, past which explicit steps are limited by stability
 _MAX_ASSEMBLED = 5_000_000  # entries: 60 MB as a sparse matrix
 _FADED = 1e-4  # of an output's largest deviation, below which its errors are not held against it
+_FAST, _SETTLED = 0.3, 1.5  # the fall over a degree, and the estimate's rise over a doubling
+_DOUBLINGS, _FEW_TERMS = 5, 500  # limits on the degrees that are added to measure the error
 _NODES = chebyshev.chebpts1(8)  # the dense output of either integrator has degree 7 at most
 Slope = Callable[[float, Array], Array]
+
+
+def _error(coarse: Array, fine: Array, tolerance: float) -> float:
+    """Compare coefficients (n_times, n_terms, ...), of which the fine ones go on further."""
+    gaps = fine.copy()
+    gaps[:, : coarse.shape[1]] -= coarse
+    squares, variances = np.sum(gaps**2, axis=1), np.sum(fine[:, 1:] ** 2, axis=1)
+    # Each output at each time, against its own deviation then, or a share of its largest.
+    variances = np.maximum(variances, _FADED**2 * variances.max(axis=0))
+    sizes = np.broadcast_to(np.sqrt(np.sum(fine**2, axis=1).max(axis=0)), squares.shape)
+    return relative_error(squares, variances, sizes, 10 * tolerance)
 
 
 def _blend(forcing: Any) -> float:
@@ -191,7 +204,11 @@ class LinearODE:
     def _solve(
         self, own: Coupling, tolerance: float, max_iter: int, memo: dict[str, Any]
     ) -> Solution:
-        """Integrate, and estimate the error by integrating again with the next terms added."""
+        """Integrate, and estimate the error by integrating again with the next terms added.
+
+        Where the terms fall slowly, the next are a small part of the error. So the added degrees
+        are doubled until the estimate settles.
+        """
         solution = self._integrate(own, tolerance)
         breaks, checks = solution.ts, np.linspace(0, self.end_time, 9)[1:]
         times = breaks[:-1, None] + np.diff(breaks)[:, None] * (_NODES + 1) / 2
@@ -201,22 +218,28 @@ class LinearODE:
         found = Solution(coarse[-1].copy(), len(breaks) - 1, np.nan, np.nan, breaks, history)
         varying = callable(self.forcing) and not isinstance(self.forcing, Expansion)
         forcings = [self.forcing(t) for t in self._pieces] if varying else [self.forcing]
-        try:
-            wider = Coupling(
-                self.inputs, np.vstack([own.indices, own.margin(self.start, *forcings)])
-            )
-            fine = self._outputs(self._integrate(wider, tolerance), checks)
-        except TooLarge:
-            return found
-        gaps = fine.copy()
-        gaps[:, : len(own)] -= coarse
-        squares, variances = np.sum(gaps**2, axis=1), np.sum(fine[:, 1:] ** 2, axis=1)
-        # Each output at each time, against its own deviation then, or a share of its largest.
-        variances = np.maximum(variances, _FADED**2 * variances.max(axis=0))
-        sizes = np.broadcast_to(np.sqrt(np.sum(fine**2, axis=1).max(axis=0)), squares.shape)
-        return replace(
-            found, truncation_error=relative_error(squares, variances, sizes, 10 * tolerance)
-        )
+        wider, degrees = own, own.indices.sum(axis=1)
+        # What the highest degree adds shows whether the terms fall fast from the start.
+        last = _error(coarse[:, degrees < degrees.max()], coarse, tolerance) * _FAST
+        for doubling in range(_DOUBLINGS):
+            try:
+                for _ in range(max(2**doubling // 2, 1)):
+                    more = wider.margin(self.start, *forcings)
+                    if doubling and len(wider) + len(more) > _FEW_TERMS:
+                        return found
+                    wider = Coupling(self.inputs, np.vstack([wider.indices, more]))
+                fine = self._outputs(self._integrate(wider, tolerance), checks)
+            except TooLarge:
+                return found
+            except SolverError:
+                if not doubling:
+                    raise
+                return found
+            found = replace(found, truncation_error=_error(coarse, fine, tolerance))
+            if found.truncation_error <= last:
+                break
+            last = _SETTLED * found.truncation_error
+        return found
 
 
 @dataclass(frozen=True, eq=False, repr=False)

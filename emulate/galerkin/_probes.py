@@ -17,11 +17,12 @@ _WIDENING = (
 )
 _REACH = 7.5  # in normal scores, beyond which bounded laws have no more digits
 _DENSE = 100  # unknowns, up to which many matrices are solved at once
+_COUNTS = ((20, 4096), (300, 512), (1000, 256), (20_000, 64))  # the most unknowns, and points
 
 
 def probe_count(size: int) -> int:
     """Return the number of points; their solves take about as long as a small projection."""
-    return 4096 if size <= 20 else 512 if size <= _DENSE else 64 if size <= 20_000 else 32
+    return next((count for most, count in _COUNTS if size <= most), 32)
 
 
 def probe_points(inputs: Inputs, count: int, importance: Array) -> tuple[Array, Array]:
