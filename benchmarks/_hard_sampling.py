@@ -93,6 +93,16 @@ LEVELLED = {
         0,
         0.002,
     ),
+    "a slow bias that changes sign": (
+        partial(_biased, lambda k: 0.05 * 2 ** (-0.5 * k) - 0.2 * 2 ** (-1.5 * k), 0.01),
+        0,
+        0.003,
+    ),
+    "a slow bias behind a fast one": (
+        partial(_biased, lambda k: 0.2 * 4.0**-k + 0.02 * 2 ** (-0.4 * k), 0.01),
+        0,
+        0.003,
+    ),
     "a bias that oscillates": (
         partial(_biased, lambda k: 0.05 * np.cos(k) * 2 ** (-0.6 * k), 0.05),
         0,

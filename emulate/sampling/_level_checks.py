@@ -14,6 +14,7 @@ _SHRINKING = 0.8  # less of a fall than this could be sampling error
 _SLOWEST, _USUAL_RATE, _FASTEST = 0.05, 0.5, 4.0  # few schemes are slower than the second
 _SLOW = 0.7  # a first-order scheme may start as slowly
 _CLEAR = 0.35  # the relative error of a correction that stands clear of its noise
+_SEEN = 0.6  # and of one that may do so with a few times the samples
 _PLUNGE = 0.6  # by which a rate may rise over a level, as a scheme settles
 _UNSURE = 0.2  # kurtosis over count: about the squared relative error of a variance
 
@@ -38,23 +39,36 @@ def decay(values: Array) -> float:
     return float(np.clip(_fitted_decay(values, 0 * values)[0], _USUAL_RATE, _FASTEST))
 
 
+def _noise(corrections: Array, errors: Array) -> Array:
+    return np.minimum(errors / np.maximum(np.abs(corrections), 1e-100), 1e3)
+
+
+def _by_output(values: Array) -> Array:
+    return np.reshape(values, (len(values), -1)).T
+
+
 def _bias_rate(corrections: Array, errors: Array) -> float:
     """Return a rate at which one output's corrections can be trusted to go on falling."""
-    sizes = np.abs(corrections)
-    noise = np.minimum(errors / np.maximum(sizes, 1e-100), 1e3)
+    sizes, noise = np.abs(corrections), _noise(corrections, errors)
     rate, error = _fitted_decay(sizes, noise)
     clear = np.flatnonzero((noise < _CLEAR) & (sizes > 0))
     if len(clear) < 2:
         return float(np.clip(rate, _USUAL_RATE, 2.0))
+    last = clear[-3:]
+    steps = -np.diff(np.log2(sizes[last])) / np.diff(last)
+    # A fast part of the bias hides a slow one at first, so the latest fall counts if it is less.
+    step_error = float(np.hypot(*noise[last[-2:]]) / np.log(2) / (last[-1] - last[-2]))
+    if steps[-1] + 2 * step_error < rate:
+        rate, error = float(steps[-1]), step_error
     # A slow rate is believed once the corrections show it, and then with its error against us.
     if rate + error < _SLOW:
         return max(rate - error, rate / 2, _SLOWEST)
     # Corrections that plunge or change sign are passing through zero, and will come back.
-    last = clear[-3:]
-    steps = -np.diff(np.log2(sizes[last])) / np.diff(last)
-    turning = (
-        np.ptp(np.sign(corrections[last])) > 0 or steps[-1] > steps[0] + _PLUNGE + noise[last[-1]]
-    )
+    # One that is lost in its noise has plunged too, if even its upper bound has.
+    bounds = (sizes + 2 * errors)[last[-1] + 1 :]
+    later = np.log2(sizes[last[-1]] / np.maximum(bounds, 1e-300)) / np.arange(1, len(bounds) + 1)
+    steepest = np.max(later, initial=steps[-1] - noise[last[-1]])
+    turning = np.ptp(np.sign(corrections[last])) > 0 or steepest > steps[0] + _PLUNGE
     return float(
         np.clip(rate, _USUAL_RATE, 1.0 if turning else _FASTEST if len(clear) > 2 else 2.0)
     )
@@ -65,13 +79,27 @@ def show_their_rate(corrections: Array, errors: Array) -> Array:
     return np.sum(errors < _CLEAR * np.abs(corrections), axis=0) >= 3
 
 
+def worst_bias(corrections: Array, errors: Array) -> Array:
+    """Return each output's bias at the slowest rate that its last corrections' noise allows.
+
+    It is 0 where the last is lost in that noise, since no rate could then be found.
+    """
+    found = []
+    for values, own in zip(*map(_by_output, (corrections[-3:], errors[-3:])), strict=True):
+        noise = _noise(values, own)
+        rate, error = _fitted_decay(np.abs(values), noise)
+        slowest = np.clip(rate - 2 * error, _SLOWEST, _FASTEST)
+        found.append((noise[-1] < _SEEN) * abs(values[-1]) / (2**slowest - 1))
+    return np.reshape(found, corrections.shape[1:])
+
+
 def remaining_bias(corrections: Array, errors: Array) -> Array:
     """Return the sum of the corrections still to come, if they go on falling geometrically.
 
     The two before the last count too, carried forward, in case the last is small by chance.
     ``errors`` are the corrections' standard errors. Each output has its own rate.
     """
-    columns = (np.reshape(values, (len(values), -1)).T for values in (corrections, errors))
+    columns = map(_by_output, (corrections, errors))
     rates = [_bias_rate(*pair) for pair in zip(*columns, strict=True)]
     factor = 2 ** np.reshape(rates, corrections.shape[1:])
     carried = [size / factor**age for age, size in enumerate(np.abs(corrections)[::-1][:3])]

@@ -19,6 +19,7 @@ from emulate.sampling._level_checks import (
     remaining_bias,
     show_their_rate,
     shrinking,
+    worst_bias,
 )
 from emulate.sampling._single_level import PILOT, Goal, first_length, make_rule
 from emulate.sampling._sources import LevelSource
@@ -32,6 +33,7 @@ _LEVELS_TO_SHRINK = 6  # a 32-fold refinement without gain is no convergence
 _LATER_PILOT = 32  # fine levels are dear, and often need no more than this
 _QUASI_PILOT = 4  # points for each randomisation, for the same reason
 _LOOKING = 0.15  # of the cost so far, that may go to the last two corrections to find their rate
+_CONFIRMING = 0.3  # of it in all, where a rate within their noise would leave too large a bias
 _SHARP = 5.0  # standard errors in a correction that show a rate well
 _MAX_LEVEL = 16
 _GROWTH = 4.0  # the most that samples grow before the bias is looked at again
@@ -63,8 +65,12 @@ class _Hierarchy:
         return 2.0**level
 
     @property
+    def spent(self) -> float:
+        return sum(term.cost for term in self.terms)
+
+    @property
     def left(self) -> float:
-        return self.goal.max_cost - sum(term.cost for term in self.terms)
+        return self.goal.max_cost - self.spent
 
     def add_level(self, n_samples: int | None = None) -> bool:
         """Start the next level, unless the cap forbids it; the first two are always started."""
@@ -182,23 +188,35 @@ class _Hierarchy:
         term.grow(self.runner, min(count, before + min(budget, self.left) / term.unit_cost))
         return term.count > before
 
+    def _confirm_rate(self, most: float) -> None:
+        """Sharpen the last corrections while a slow bias could hide in their noise."""
+        terms = self.terms[1:][-3:]
+        while len(terms) > 1:
+            excess = worst_bias(*self._corrections()) / self.goal.rmse
+            if excess.max() <= 1:
+                return
+            noises = [t.mean_variance / np.maximum(t.mean**2, 1e-200) / t.cost for t in terms]
+            term = terms[int(np.argmax([np.ravel(v)[np.argmax(excess)] for v in noises]))]
+            if not self._grow(term, 2 * term.count, most - self.spent):
+                return
+
     def make_sure(self, max_level: int) -> bool:
         """Look on for rare events and for a slow bias, and meet the error again if they show."""
         self._grow(self.terms[0], LEAST_SAMPLES)
-        budget = _LOOKING * sum(term.cost for term in self.terms)
+        spent = self.spent
         # The rate of the bias shows only in corrections that stand clear of their noise.
         known = show_their_rate(*self._corrections())
         for term in self.terms[1:][-2:]:
             wanted = np.maximum(np.abs(term.mean) / _SHARP, self.goal.rmse / _SHARP**2)
-            self._grow(
-                term, term.count * np.max(~known * term.mean_variance / wanted**2), budget / 2
-            )
+            count = term.count * np.max(~known * term.mean_variance / wanted**2)
+            self._grow(term, count, _LOOKING * spent / 2)
+        self._confirm_rate((1 + _CONFIRMING) * spent)
         if not self.adapt(max_level):
             return False
-        most = PATIENCE * sum(term.cost for term in self.terms)
+        most = PATIENCE * self.spent
         while unsure(self.terms, self.goal.rmse):
             term = self.terms[int(np.argmax(doubts(self.terms, self.goal.rmse)))]
-            if not self._grow(term, 2 * term.count, most - sum(t.cost for t in self.terms)):
+            if not self._grow(term, 2 * term.count, most - self.spent):
                 break
             if not self.adapt(max_level):
                 return False
