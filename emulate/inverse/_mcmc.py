@@ -33,6 +33,13 @@ _MAX_SUBCHAIN = 200  # coarse steps; more would cost as much as the fine run the
 _MAX_STORED = 500_000_000  # 4 GB
 
 
+def _kurtosis(draws: Array) -> Array:
+    mean = draws.mean(axis=(0, 1))
+    squares = (np.square(chain - mean) for chain in draws)
+    second, fourth = np.mean([(s.mean(axis=0), np.square(s).mean(axis=0)) for s in squares], axis=0)
+    return fourth / np.maximum(second**2, 1e-300)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Chains:
     """Draws from a posterior after the burn-in, with diagnostics for each parameter.
@@ -58,6 +65,7 @@ class Chains:
     n_evaluations: int
     n_failed: int = 0
     complete: bool = True
+    _moved_kurtosis: Array | float = np.inf
 
     @property
     def mean(self) -> Array:
@@ -88,8 +96,8 @@ class Chains:
 
     @cached_property
     def _needed(self) -> Array:
-        fourth = [np.mean(np.square(np.square(chain - self.mean)), axis=0) for chain in self.draws]
-        kurtosis = np.mean(fourth, axis=0) / np.maximum(self.std**4, 1e-300)
+        # A tail that is only the prior's own is none in the variables that the chains move.
+        kurtosis = np.minimum(_kurtosis(self.draws), self._moved_kurtosis)
         return _GOOD_SAMPLE_SIZE * np.clip(2 * (kurtosis - 3), 1, 4)
 
     @property
@@ -252,6 +260,7 @@ def mcmc(
                 draws[:, draw], logs[:, draw] = kernel.z, kernel.logs
                 bar.update()
         reached = check_failures(first, target, float(np.median(logs)))
+    kurtosis = _kurtosis(draws)
     for chain in draws:
         chain[:] = target.prior.from_normal(chain)
     rate = float(accepted.mean() / (n_samples * thin))
@@ -263,6 +272,7 @@ def mcmc(
         target.n_evaluations,
         target.n_failed,
         reached and not base.modes_missing,
+        kurtosis,
     )
     if base.modes_missing:
         warn(MODES_MISSING, NotConvergedWarning)

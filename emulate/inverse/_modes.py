@@ -14,6 +14,7 @@ _STARTS, _STARTS_PER_MODE, _MOST_STARTS = 12, 20, 300
 _SPREAD = 1.3  # of the starts, in the prior's deviations, so that outlying modes are found too
 _ITERATIONS = 40
 _LENGTHS = np.array([1, 0.5, 0.2, 0.05, 0.01])[:, None]  # of a Gauss-Newton step, tried at once
+_STRIDE = 3.0  # in the prior's deviations; a flat model would be sent to absurd parameters
 _SETTLED = 0.02  # the fall in the energy that is still to come, at a mode
 _SLIGHT = 1e-3  # of the heaviest mode's weight
 _MORE_EFFORT = 4  # once a second mode has shown that the problem is a hard one
@@ -52,7 +53,7 @@ def _descend(
         if -gradient @ move / 2 < _SETTLED:
             law = Gaussian(z + move, law.directions, law.scales)
             return _known(law.mean, modes) or Mode(law, law.log_volume - energy, 0), spent
-        trials = z + _LENGTHS * move
+        trials = z + _LENGTHS * move * min(1, _STRIDE / np.abs(move).max())
         energies = np.nan_to_num(half_square(residuals(trials)) + half_square(trials), nan=np.inf)
         if not energies.min() < energy:
             break

@@ -12,7 +12,7 @@ from emulate.adapters import as_function, output_names_of
 from emulate.core import Array, Data, all_outputs, as_numbers, check_choice, check_finite
 from emulate.inputs import Inputs
 from emulate.inverse._laplace import Laplace, laplace
-from emulate.inverse._unknowns import REACH, Prior, WithNoise, parameters
+from emulate.inverse._unknowns import REACH, Prior, WithNoise, noise_marginal, parameters
 from emulate.running import POINTWISE_ADVICE, Program, Vectorised, programs_in, with_names
 
 
@@ -77,7 +77,7 @@ class InverseProblem:
         """The prior of all that is inferred."""
         if not self._noise_unknown:
             return self.prior
-        (law,) = Inputs([self.noise_std]).marginals
+        law = noise_marginal(self.noise_std)
         if not law.from_normal(np.array([-REACH]))[0] > 0 or law.support()[0] < 0:
             raise ValueError(f"noise_std must have a prior on positive numbers; got {law!r}.")
         if "noise_std" in self.prior.names:
@@ -124,14 +124,14 @@ class InverseProblem:
     def __repr__(self) -> str:
         return f"InverseProblem({len(self.prior)} parameters, {len(self.data):,} data)"
 
-    def _values(self, X: Array) -> Array:
-        """Return the model's values, shape (n, n_data); NaN where an error is to be rejected."""
+    def _values(self, X: Array, lenient: bool) -> Array:
+        """Return the model's values, shape (n, n_data); NaN where an error is to be let pass."""
         shape, rejecting = (len(X), len(self.data)), self.on_failure == "reject"
         if not (rejecting and len(X) > 1 and programs_in(self.forward)):  # it would make runs twice
             try:
                 raw = self._model(X)
             except Exception as error:
-                if not rejecting or POINTWISE_ADVICE in str(error):
+                if not (rejecting or lenient) or POINTWISE_ADVICE in str(error):
                     raise
                 if len(X) == 1:
                     vars(self)["_last_error"] = f"{type(error).__name__}: {error}"
@@ -144,11 +144,11 @@ class InverseProblem:
                         f"{POINTWISE_ADVICE}"
                     )
                 return values.reshape(shape)
-        return np.vstack([self._values(x[None]) for x in X])
+        return np.vstack([self._values(x[None], lenient) for x in X])
 
-    def _tried_residuals(self, X: Array) -> Array:
+    def _tried_residuals(self, X: Array, lenient: bool = True) -> Array:
         """Return r with log-likelihood = constant - |r|^2 / 2; a failed run's row is NaN."""
-        values = self._values(parameters(self._unknowns, X))
+        values = self._values(parameters(self._unknowns, X), lenient)
         if not np.isfinite(values).all():
             values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
         misfit = values - self.data
@@ -160,7 +160,7 @@ class InverseProblem:
 
     def _residuals(self, X: Array) -> Array:
         """The same, but a failure is an error unless it is to be rejected."""
-        residuals = self._tried_residuals(X)
+        residuals = self._tried_residuals(X, lenient=False)
         if self.on_failure == "raise":
             try:
                 check_finite("forward(X)", residuals, X)

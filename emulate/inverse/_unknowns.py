@@ -1,11 +1,12 @@
 """A problem's parameters together with its noise level, where that is unknown too."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import stats
 
 from emulate.core import Array, Data, as_numbers, by_name, check_finite
-from emulate.inputs import Inputs, Marginal
+from emulate.inputs import Inputs, Marginal, Tabulated
 
 
 class WithNoise:
@@ -52,6 +53,19 @@ class WithNoise:
 
 REACH = 8.0  # in normal scores; a noise level stays positive within it
 Prior: TypeAlias = Inputs | WithNoise
+
+
+def noise_marginal(law: Any) -> Marginal:
+    """Return a noise level's prior. Unlike an input's it may lack a variance, as Cauchy's does."""
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous) and not np.all(
+        law.var() < np.inf
+    ):
+        scores = np.linspace(-REACH, REACH, 1601)
+        tails = stats.norm.sf(np.abs(scores))
+        values = np.where(scores < 0, law.ppf(tails), law.isf(tails))
+        if (known := np.isfinite(values)).any():
+            return Tabulated(scores[known], values[known], *law.support())
+    return Inputs({"noise_std": law}).marginals[0]
 
 
 def parameters(prior: Prior, X: Array) -> Array:
