@@ -114,6 +114,10 @@ def _first(X):
     return X[:, 0]
 
 
+def _knee(X):
+    return X[:, 0] - 0.75 * np.maximum(X[:, 0] - 1, 0)
+
+
 LEVELS = {
     "half as wide": partial(_levels, [_normal(0, 0.5), _normal(0, 1)], _square, 1.0, 0.05),
     "0.7 as wide": partial(_levels, [_normal(0, 0.7), _normal(0, 1)], _square, 1.0, 0.05),
@@ -126,6 +130,13 @@ LEVELS = {
     ),
     "a model three times too steep": partial(
         _levels, [_model(3, 0), _model(1, 0)], _square, 1 / 1.04**2 + 0.04 / 1.04, 0.02
+    ),
+    "a fine model that saturates": partial(
+        _levels,
+        [InverseProblem(f, [stats.norm()], [0.8], 0.15) for f in (_first, _knee)],
+        _first,
+        _mean_on_a_line(GRID, stats.norm.pdf(_knee(GRID[:, None]), 0.8, 0.15)),
+        0.015,
     ),
     "parameters that the coarse level lacks": partial(
         _levels, [_model(1, 0), _model(1, 0, 2)], _first, 1 / 2.04, 0.03

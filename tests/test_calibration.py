@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks import _hard_posteriors as posteriors
 from benchmarks import _hard_projections as projections
 from benchmarks import _hard_sampling as sampling
 from benchmarks.calibration import outcome
 from emulate.exceptions import TailWarning, WeightsWarning
+from emulate.inverse import InverseProblem, mcmc
+from emulate.inverse._evaluation import Tape, Target
+from emulate.inverse._modes import find_modes
+from emulate.running import Runner
 from emulate.sampling import monte_carlo, multilevel_quasi_monte_carlo, quasi_monte_carlo
 
 
@@ -19,6 +24,8 @@ from emulate.sampling import monte_carlo, multilevel_quasi_monte_carlo, quasi_mo
         ("QMC, Sobol'", "lognormal, exp(2 z)"),
         ("MLMC", "a slow bias, rate 0.15"),
         ("MLMC", "a bias that changes sign"),
+        ("MLMC", "a slow bias that changes sign"),
+        ("MLMC", "a slow bias behind a fast one"),
         ("MLMC", "a rare loss on every level"),
     ],
 )
@@ -92,3 +99,42 @@ def test_coarse_posteriors_that_mislead(name):
 def test_coupled_chains_warn_of_a_narrow_coarse_posterior():
     with pytest.warns(WeightsWarning, match="seldom goes"):
         posteriors.LEVELS["half as wide"](0, method="coupled", max_cost=5e4)
+
+
+def test_a_fine_model_that_saturates_is_noticed():
+    """The coarse posterior agrees with the fine one but for a long tail, which it never visits."""
+    with pytest.warns(WeightsWarning):  # too little of the budget is left to start anew
+        posteriors.LEVELS["a fine model that saturates"](2, max_cost=2.4e4)
+
+
+def test_the_search_for_modes_survives_errors_far_from_the_posterior():
+    def forward(X):
+        if (np.abs(X) > 2.5).any():
+            raise RuntimeError("diverged")
+        return X
+
+    problem = InverseProblem(forward, [stats.norm()] * 2, [0.5, 0.5], 0.1)
+    target = Target(problem, Tape(Runner({}, 0, None, None, False)))
+    rng = np.random.default_rng(0)
+    modes, _ = find_modes(problem.prior, target.tried_residuals, np.zeros(2), 1000, rng)
+    assert len(modes) == 1
+    assert np.isnan(target.tried_residuals(np.array([[3.0, 0], [0, 0]]))[:, 0]).tolist() == [1, 0]
+    with pytest.raises(RuntimeError, match="diverged"):
+        problem.log_likelihood([[3.0, 0]])
+
+
+def test_a_prior_s_own_tail_asks_for_no_more_samples():
+    problem = InverseProblem(lambda X: np.log(X[:, 0]), [stats.lognorm(1)] * 2, [0.1], 0.5)
+    chains = mcmc(problem, 500, burn_in=300, random_state=0)
+    assert chains.converged
+    assert chains.effective_sample_size.min() < 400
+
+
+@pytest.mark.parametrize("law", [stats.halfcauchy(), stats.invgamma(1, scale=0.2)])
+def test_a_noise_level_may_have_a_prior_without_variance(law):
+    data, levels = np.array([0.3, -0.5, 0.1, 0.4, -0.2, 0.6]), np.geomspace(0.01, 30, 2000)
+    weights = levels * law.pdf(levels) * stats.norm.pdf(data[:, None], 0, levels).prod(axis=0)
+    problem = InverseProblem(lambda X: 0 * X * data, [stats.norm()], data, law)
+    chains = mcmc(problem, 400, n_chains=16, burn_in=200, random_state=0)
+    truth = weights @ levels / weights.sum()
+    assert chains.mean[-1] == pytest.approx(truth, abs=4 * chains.standard_error[-1])

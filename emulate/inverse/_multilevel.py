@@ -34,10 +34,12 @@ from emulate.sampling import Checkpoint, Estimate, Goal
 
 _FIRST_STEPS, _FINE_STEPS = 200, 24  # pilots: long where steps are cheap and correlated
 _TIMES_PER_CHAIN = 10  # a chain this many autocorrelation times long can measure them
+_FOR_A_TAIL = 4  # times as long where weights have shown one: chains that miss it look best
 _MAX_PILOT_GROWTH = 64  # a chain that has not mixed by then is reported, not run on
 _BAD_R_HAT = 1.2  # looser than for one level, since fine chains are short
 _LEAST_ACCEPTANCE = 0.1  # below this the levels disagree too much to be of use
 _TOO_NARROW = 0.6  # a coarse posterior's relative sharpness, below which coupled chains stick
+_SURE_OF_TAIL = 1000  # weights, from which a level is given up before the error is met
 _UNUSED = ChainLevel(0, 0.0, 0.0, 0.0, 1.0, 0.0, 0, 1.0)
 
 
@@ -85,6 +87,7 @@ class _Hierarchy:
     rng: np.random.Generator
     bar: Any
     terms: list[Term] = field(default_factory=list)
+    misled: bool = False
 
     def spent(self) -> float:
         return float(np.dot(self.costs, [target.n_evaluations for target in self.targets]))
@@ -96,8 +99,9 @@ class _Hierarchy:
     def _add(self, term: Term, first: int, chained: bool = True) -> None:
         """Take a term's first samples; of its own chains, enough to measure their memory."""
         self._advance(term, first)
+        times = _TIMES_PER_CHAIN * (_FOR_A_TAIL if self.misled else 1)
         while chained and self.spent() < self.goal.max_cost:
-            if term.length >= min(_TIMES_PER_CHAIN * term.memory(), _MAX_PILOT_GROWTH * first):
+            if term.length >= min(times * term.memory(), _MAX_PILOT_GROWTH * first):
                 break
             self._advance(term, term.length // 2)
         while not self.terms and term.length < 16 * first and self.spent() < self.goal.max_cost:
@@ -127,8 +131,13 @@ class _Hierarchy:
     def weigh(
         self, base: Metropolis, start: Callable[[Target], Metropolis], burn_in: int, width: int
     ) -> Metropolis:
-        """Start the terms that weigh the states of one set of chains; return those chains."""
-        used, kernel, memory = choose_base(base, self.targets, start, burn_in, self.rng)
+        """Start the terms that weigh the states of one set of chains; return those chains.
+
+        Terms that are there already have failed, and the chains start anew one level above theirs.
+        """
+        targets = self.targets[1 - len(self.terms) :] if self.terms else self.targets
+        base, self.terms = start(targets[0]) if self.terms else base, []
+        used, kernel, memory = choose_base(base, targets, start, burn_in, self.rng)
         first = len(self.targets) - len(used)
         for level in range(first, len(self.targets)):
             pair = slice(max(level - 1, first), level + 1)
@@ -143,12 +152,24 @@ class _Hierarchy:
             self._add(term, steps, chained=not self.terms)
         return kernel
 
-    def allocate(self) -> bool:
-        """Lengthen the chains in proportion to sqrt(variance * autocorrelation time / cost)."""
+    def _misled(self, met: bool) -> bool:
+        """Tell whether the weights have a tail that the pilot has missed."""
+        weighted = (term for term in self.terms[1:] if isinstance(term, WeightedTerm))
+        return any((met or t.logs[0].size >= _SURE_OF_TAIL) and t.misleads() for t in weighted)
+
+    def allocate(self) -> bool | None:
+        """Lengthen the chains in proportion to sqrt(variance * autocorrelation time / cost).
+
+        Return whether the error was met, or None if the chains' level turns out not to serve.
+        """
         terms, goal = self.terms, self.goal
         while True:
             squares = [term.squared_error() for term in terms]
-            if goal.excess(np.sum(squares, axis=0)) <= 1:
+            met = goal.excess(np.sum(squares, axis=0)) <= 1
+            self.misled = self._misled(met)
+            if self.misled and self.spent() < goal.max_cost / 2:
+                return None
+            if met:
                 return True
             lengths = np.array([term.length for term in terms])
             costs = np.array([term.step_cost for term in terms])
@@ -171,7 +192,8 @@ class _Hierarchy:
                 narrow = relative_sharpness(logs, coarse) < _TOO_NARROW
                 advice = "Use method='weighted', or give the coarser levels more noise."
             else:
-                logs, narrow, advice = term.logs[0].ravel(), False, "Leave out the coarsest level."
+                logs, advice = term.logs[0].ravel(), "Leave out the coarsest level."
+                narrow = self.misled and term is self.terms[-1]
             if narrow or has_heavy_tail(logs):
                 warn(
                     f"The posterior of level {level} reaches where the coarser one seldom goes, so "
@@ -260,7 +282,9 @@ def multilevel_mcmc(
             hierarchy.couple(base)
         else:
             base = hierarchy.weigh(base, start, burn_in, int(np.prod(shape)))
-        converged = hierarchy.allocate() & hierarchy.coarse_covers() and not base.modes_missing
+        while (met := hierarchy.allocate()) is None:
+            base = hierarchy.weigh(base, start, burn_in, int(np.prod(shape)))
+        converged = met & hierarchy.coarse_covers() and not base.modes_missing
     if base.modes_missing:
         warn(MODES_MISSING, NotConvergedWarning)
     return _estimate(hierarchy, shape, converged)

@@ -7,8 +7,10 @@ and tempered if it is still too narrow. A level that then cannot serve is left o
 """
 
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
+from scipy.special import ndtri
 
 from emulate.core import Array
 from emulate.inverse._diagnostics import autocorrelation_time
@@ -18,6 +20,7 @@ from emulate.inverse._proposals import half_square
 from emulate.inverse._terms import Checked, Term, squared_error
 from emulate.inverse._weights import (
     effective_share,
+    has_heavy_tail,
     least_precision,
     normalised,
     relative_sharpness,
@@ -28,6 +31,7 @@ _ROUNDS = 3  # of correcting and tempering, before a level is given up
 _GOOD, _USABLE = 0.6, 0.15  # effective shares; a chain on the next level would do no better
 _NARROW, _SAFETY = 0.85, 0.8  # a relative sharpness that is tempered, and by how much more
 _ONE_DIRECTION = 0.75  # of that sharpness is enough in the worst direction
+_HEAVIEST, _FAR = 8, np.array([4.5, 6.0])  # states that are followed outwards, to those deviations
 _FIRST_STEPS, _MOST_STEPS = 200, 12_800  # from which the chains' memory is measured
 
 
@@ -170,6 +174,9 @@ class WeightedTerm(Term):
         )
         self._width = width
         self.below: Term | None = None  # the correction of the level below
+        # Of the states, after a column for their log densities, and for their log weights.
+        size = 1 + len(levels[-1].prior)
+        self._sum, self._heaviest = np.zeros(size), np.empty((0, size))
 
     def _draw(self, rng: np.random.Generator) -> tuple[list[Array], list[Array]]:
         kernel, values, logs = self.kernel, [], []
@@ -183,7 +190,37 @@ class WeightedTerm(Term):
             values.append(np.zeros((len(z), self._width)))
             if ran.any():
                 values[-1][ran] = level.target.evaluate(quantity, own[ran])
+        rows = np.vstack([self._heaviest, np.column_stack([logs[0], z])])
+        self._sum += np.column_stack([kernel.logs, z]).sum(axis=0)
+        self._heaviest = rows[np.argsort(rows[:, 0])[-_HEAVIEST:]]
         return values, logs
+
+    def misleads(self) -> bool:
+        """Tell whether the level's posterior goes on where the chains' own has ended.
+
+        The samples may hardly show that. So the heaviest, taken to lie at their edge, are moved
+        farther out. Weights that make up for half of the density's fall there have no variance;
+        but any two models part far out, so either the level's own likelihood must still be high
+        there, or the samples' logs must have a long upper tail.
+        """
+        logs, base = self.logs[0].ravel(), cast(Level, self.kernel.target)
+        if has_heavy_tail(logs):
+            return True
+        count, usual = len(logs), np.median(logs)
+        centre, heaviest = self._sum[1:] / count, self._heaviest[:, 1:]
+        # In their mean, the directions that do not matter cancel; but so would two tails.
+        rays = np.array([heaviest[-1], heaviest.mean(axis=0)]) - centre
+        edges = -ndtri(np.array([1, _HEAVIEST / 2]) / (count + 1))
+        z = centre + np.vstack(np.maximum(_FAR[:, None] / edges, 1)[..., None] * rays)
+        with np.errstate(all="ignore"):
+            fine, coarse = (
+                level.logs(own := z[:, : len(level.prior)], level.target.tried_residuals(own))
+                for level in (self._levels[0][0], base)
+            )
+            rises, falls = fine - base.power * coarse - usual, self._sum[0] / count + usual - fine
+        skewed = logs.max() - usual > 3 * (usual - logs.min())
+        half = np.repeat(_FAR, len(rays)) ** 2 / 4
+        return bool((np.isfinite(rises) & (rises > half) & ((falls < half) | skewed)).any())
 
     @property
     def acceptance(self) -> float:
