@@ -109,7 +109,7 @@ def test_a_fine_model_that_saturates_is_noticed():
 
 def test_the_search_for_modes_survives_errors_far_from_the_posterior():
     def forward(X):
-        if (np.abs(X) > 2.5).any():
+        if (np.abs(X) > 3.2).any():
             raise RuntimeError("diverged")
         return X
 
@@ -118,9 +118,9 @@ def test_the_search_for_modes_survives_errors_far_from_the_posterior():
     rng = np.random.default_rng(0)
     modes, _ = find_modes(problem.prior, target.tried_residuals, np.zeros(2), 1000, rng)
     assert len(modes) == 1
-    assert np.isnan(target.tried_residuals(np.array([[3.0, 0], [0, 0]]))[:, 0]).tolist() == [1, 0]
+    assert np.isnan(target.tried_residuals(np.array([[4.0, 0], [0, 0]]))[:, 0]).tolist() == [1, 0]
     with pytest.raises(RuntimeError, match="diverged"):
-        problem.log_likelihood([[3.0, 0]])
+        problem.log_likelihood([[4.0, 0]])
 
 
 def test_a_prior_s_own_tail_asks_for_no_more_samples():

@@ -15,6 +15,8 @@ from emulate.inverse._laplace import Laplace, laplace
 from emulate.inverse._unknowns import REACH, Prior, WithNoise, noise_marginal, parameters
 from emulate.running import POINTWISE_ADVICE, Program, Vectorised, programs_in, with_names
 
+_BULK = 3.0  # in normal scores; a search that goes beyond must put up with the model's errors
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InverseProblem:
@@ -124,14 +126,20 @@ class InverseProblem:
     def __repr__(self) -> str:
         return f"InverseProblem({len(self.prior)} parameters, {len(self.data):,} data)"
 
+    def _far_out(self, X: Array) -> bool:
+        """Tell whether a point lies where draws of the prior hardly go."""
+        return bool(np.abs(self.prior.to_normal(X)).max() > _BULK)
+
     def _values(self, X: Array, lenient: bool) -> Array:
-        """Return the model's values, shape (n, n_data); NaN where an error is to be let pass."""
+        """Return the model's values, shape (n, n_data); NaN where an error is let pass."""
         shape, rejecting = (len(X), len(self.data)), self.on_failure == "reject"
         if not (rejecting and len(X) > 1 and programs_in(self.forward)):  # it would make runs twice
             try:
                 raw = self._model(X)
             except Exception as error:
-                if not (rejecting or lenient) or POINTWISE_ADVICE in str(error):
+                if not (rejecting or (lenient and self._far_out(X))) or POINTWISE_ADVICE in str(
+                    error
+                ):
                     raise
                 if len(X) == 1:
                     vars(self)["_last_error"] = f"{type(error).__name__}: {error}"
