@@ -19,7 +19,7 @@ lint: .venv-test/ready
 	.venv-test/bin/lint-imports
 
 docs: .venv-test/ready
-	.venv-test/bin/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 .venv-test/bin/mkdocs build --strict
 	@echo "The manual is output/site/index.html."
 
 bench: .venv-bench/ready

@@ -4,21 +4,22 @@ use_directory_urls: false  # so that the site can be read from the disk
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/site.py]
+hooks: [docs/hooks.py]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, toc.integrate, navigation.footer, content.code.copy]
+extra_css: [site.css]
 markdown_extensions:
+  - attr_list
   - tables
   - toc: {permalink: true, toc_depth: 3}
   - pymdownx.highlight
   - pymdownx.superfences
 plugins:
   - search
-  - offline
   - autorefs
   - mkdocstrings:
       handlers:
@@ -28,7 +29,7 @@ plugins:
             # A parameter whose type says it all needs no description.
             docstring_options: {warnings: false}
             docstring_section_style: list
-            extensions: ["docs/site.py:Arguments"]
+            extensions: ["docs/hooks.py:Arguments"]
             filters: ["!^_", "^__call__$"]
             inherited_members: true
             merge_init_into_class: true
@@ -75,5 +76,5 @@ nav:
       - measurements.md
       - references.md
       - architecture.md
-  - Reference:  # docs/site.py adds a page for each package
+  - Reference:  # docs/hooks.py adds a page for each package
       - reference.md

@@ -82,7 +82,7 @@ def run(options):
             print(
                 f"{method}, {name}: held or warned, held, warned", np.round(shares, 2), flush=True
             )
-        lowest = f"{safe[worst]:.0%}" + f" ({list(hard)[worst]})" * (safe[worst] < 1)
+        lowest = f"{safe[worst]:.0%}" + f" ({list(hard)[worst]})" * bool(safe[worst] < 1)
         shares = safe[:n].mean(), warned[:n].mean(), held[n:].mean(), warned[n:].mean()
         texts = [f"{share:.0%}" for share in shares]
         rows.append([method, f"{n} x {len(seeds)}", texts[0], lowest, *texts[1:]])

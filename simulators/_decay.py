@@ -19,7 +19,10 @@ _ROOT3 = 3**0.5
 class Decay(SteppedODE):
     """u' = -rate u, with a uniform rate and, if ``start_std`` is above 0, a uniform start.
 
-    Each is given by its mean and deviation. The output is u at ``end_time``.
+    Each is given by its mean and deviation, such as ``rate_std``. The output is u at ``end_time``.
+
+    ``scheme`` is "euler" or "rk4". It takes ``n_steps`` by default, and ``coarsest_steps`` on level
+    0.
 
     Examples
     --------
@@ -68,11 +71,11 @@ class Decay(SteppedODE):
         )
 
     def mean(self, times: ArrayLike | None = None) -> Array:
-        """Return the exact mean, by default at ``end_time``."""
+        """Return the exact mean at ``times``, by default at ``end_time``."""
         return self.start * self._mean_decay(np.asarray(self.end_time if times is None else times))
 
     def variance(self, times: ArrayLike | None = None) -> Array:
-        """Return the exact variance, by default at ``end_time``."""
+        """Return the exact variance at ``times``, by default at ``end_time``."""
         times = np.asarray(self.end_time if times is None else times)
         return (self.start**2 + self.start_std**2) * self._mean_decay(2 * times) - self.mean(
             times

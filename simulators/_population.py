@@ -58,6 +58,9 @@ class Population(SteppedODE):
 
     The output is (u1, u2) at ``end_time``, or the one ``component``, 0 or 1.
 
+    ``scheme`` is "euler" or "rk4". It takes ``n_steps`` by default, and ``coarsest_steps`` on level
+    0.
+
     Examples
     --------
     >>> Population()([[0.5, 2.0]]).round(4)

@@ -29,7 +29,7 @@ class Family(ABC):
 
     @abstractmethod
     def derivatives(self, t: Array, degree: int) -> Array:
-        """Return the derivatives of ``values`` in t."""
+        """Return the derivatives of ``values`` in t, up to ``degree``."""
 
     @property
     def ordered(self) -> bool:
@@ -47,12 +47,12 @@ class Family(ABC):
         return False
 
     def extended(self, degree: int) -> "Family":
-        """Return the family with further functions, which need not be orthonormal, if it can."""
+        """Return the family up to ``degree`` if it can; new functions need not be orthonormal."""
         return self
 
     def recurrence(self, degree: int) -> Array | None:
         """Return the steps of a three-term recurrence, which compiled code runs faster, or None.
 
-        Row k - 1 holds (a, b, c) for p_k = ((t - a) p_{k-1} - b p_{k-2}) c.
+        Row k - 1 holds (a, b, c) for p_k = ((t - a) p_{k-1} - b p_{k-2}) c, up to k = ``degree``.
         """
         return None

@@ -15,7 +15,7 @@ from emulate.inputs import Inputs
 
 
 class GaussianField(ABC):
-    """field = mean + A xi, for a vector xi of independent standard normals.
+    """field = mean + A xi on a ``grid``, for a vector xi of independent standard normals.
 
     Attributes
     ----------
@@ -94,7 +94,13 @@ class GridField(GaussianField):
         """Return A^T w for each row, shape (n, n_normals)."""
 
     def condition(self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0) -> "GaussianField":
-        """Return the field given observations, which between grid points are of its interpolant."""
+        """Return the field given observations, which between grid points are of its interpolant.
+
+        Parameters
+        ----------
+        X, y, noise_std
+            The observations, as for `Kriging`.
+        """
         return Conditioned(*self._split(), *observations(X, y, noise_std, self._sites.dim))
 
     def _split(self) -> tuple["GridField", float]:

@@ -70,7 +70,13 @@ class _DenseField(GaussianField):
     def condition(
         self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike = 0.0, trend: str | None = None
     ) -> Any:
-        """Return the field given observations anywhere; the arguments are those of `Kriging`."""
+        """Return the field given observations anywhere.
+
+        Parameters
+        ----------
+        X, y, noise_std, trend
+            The observations, as for `Kriging`.
+        """
         kriging = Kriging(self.kernel, X, y, noise_std, self.mean, trend)
         return Eigendecomposition(kriging.kernel, self._sites, mean=kriging.mean)
 

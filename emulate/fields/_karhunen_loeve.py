@@ -182,7 +182,12 @@ class KarhunenLoeve(GaussianField):
     ) -> Any:
         """Return the expansion, with as many terms, of the field given observations.
 
-        The arguments are those of `Kriging`. Without noise, every draw passes through the data.
+        Without noise, every draw passes through the data.
+
+        Parameters
+        ----------
+        X, y, noise_std, trend
+            The observations, as for `Kriging`.
         """
         kriging = Kriging(self.kernel, X, y, noise_std, self.mean, trend)
         settings: dict[str, Any] = {"bounds": self.bounds, "n_nodes": self._n_nodes}

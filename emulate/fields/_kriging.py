@@ -99,7 +99,7 @@ class Kriging:
         return explained, (self._terms(X) - explained @ self._whitened) @ self._trend_root
 
     def kernel(self, X1: ArrayLike, X2: ArrayLike) -> Array:
-        """Return the conditional covariance between two sets of points."""
+        """Return the conditional covariance between the points ``X1`` and ``X2``."""
         same = X1 is X2  # then a kernel's white noise counts
         X1, X2 = as_points(X1, self._X.shape[1]), as_points(X2, self._X.shape[1])
         (explained1, added1), (explained2, added2) = self._factors(X1), self._factors(X2)

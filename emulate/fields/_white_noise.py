@@ -45,7 +45,10 @@ class WhiteNoise(GaussianField):
         self.mass, self._inverse = elements.mass, Factorization(elements.mass)
 
     def load(self, normals: ArrayLike) -> Array:
-        """Return the integrals of the noise against the hat functions, shape (n, n_nodes)."""
+        """Return the integrals of the noise against the hat functions, shape (n, n_nodes).
+
+        ``normals`` is as for ``transform``.
+        """
         return (self._root @ self._checked(normals).T).T
 
     def _apply(self, normals: Array) -> Array:

@@ -175,7 +175,7 @@ class StochasticGalerkin(ExpansionSurrogate):
         return self
 
     def at(self, times: ArrayLike) -> Expansion:
-        """Return an ODE's solution at a time, or at several along a new first axis of outputs."""
+        """Return an ODE's solution at ``times``; several go along a new first axis of outputs."""
         basis, times = self._fitted.basis, np.asarray(times, dtype=float)
         if self._breaks is None or self._history is None:
             raise ValueError("at(times) is for the solutions of ODEs; this problem has no time.")

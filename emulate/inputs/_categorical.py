@@ -81,7 +81,10 @@ class Categorical(Atoms):
         return not any(isinstance(label, str | bool) for label in self.categories)
 
     def encode(self, name: str, column: Array) -> Array:
-        """Return the numbers that stand for a column's categories; missing ones become NaN."""
+        """Return the numbers that stand for a column's categories; missing ones become NaN.
+
+        ``name`` is what an error calls the column.
+        """
         import pandas as pd
 
         codes, labels = pd.factorize(column)
@@ -99,5 +102,5 @@ class Categorical(Atoms):
         return np.append(np.array(values, dtype=float), np.nan)[codes]
 
     def decode(self, values: Array) -> Array:
-        """Return the categories for which the numbers stand."""
+        """Return the categories for which ``values`` stand."""
         return np.array(self.categories, dtype=object)[np.searchsorted(self.values, values)]

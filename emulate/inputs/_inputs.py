@@ -109,8 +109,8 @@ class Inputs:
     ) -> "Inputs":
         """Return the empirical marginals of the columns of ``X``, taken as independent.
 
-        Columns of text, of booleans and of a categorical type become a `Categorical` each. A row
-        of weight k counts as k rows.
+        Columns of text, of booleans and of a categorical type become a `Categorical` each. With
+        ``weights``, a row of weight k counts as k rows. ``names`` are those of the inputs.
         """
         names, labels = column_labels(X) if names is None else names, find_categories(X)
         codings = [Categorical(x) if x else None for x in labels] if labels else None

@@ -43,7 +43,7 @@ class Marginal(ABC):
         """Return the least and the greatest value, which may be infinite."""
 
     def logpdf(self, x: Array) -> Array:
-        """Return the log density, or for a discrete law the log probability."""
+        """Return the log density at ``x``, or for a discrete law the log probability."""
         low, high = self.support()
         scores = np.clip(self.to_normal(np.asarray(x, dtype=float)), -37, 37)
         slopes = (self.from_normal(scores + 1e-4) - self.from_normal(scores - 1e-4)) / 2e-4
@@ -219,7 +219,10 @@ class Atoms(Marginal):
 
     @classmethod
     def from_sample(cls, sample: Array, weights: Array | None = None) -> "Atoms":
-        """Return the empirical law. Very many values are merged into bins, finest in the tails."""
+        """Return the empirical law. Very many values are merged into bins, finest in the tails.
+
+        ``weights`` has one for each value of ``sample``.
+        """
         values, places = np.unique(sample, return_inverse=True)
         counts = np.bincount(places, weights)
         if len(values) > _MAX_ATOMS:

@@ -29,6 +29,8 @@ class Laplace:
 
     Both are exact for a linear model with a Gaussian prior. At a bound of the prior the
     covariance means little.
+
+    ``names`` are the parameters', and ``converged`` tells whether the descent ended at a mode.
     """
 
     names: list[str]

@@ -203,6 +203,11 @@ def mcmc(
         The same call, also with more ``n_samples``, goes on without repeating a run.
     progress : bool
 
+    Returns
+    -------
+    Chains
+        The draws, with their diagnostics and whether they have converged.
+
     Examples
     --------
     >>> from scipy import stats

@@ -228,9 +228,8 @@ def multilevel_mcmc(
 ) -> Estimate:
     """Estimate a quantity's mean under the last problem's posterior, with most work on the first.
 
-    E_L[Q_L] = E_0[Q_0] + sum_l (E_l[Q_l] - E_(l-1)[Q_(l-1)]). The arguments not listed are those of
-    `mcmc`; ``proposal`` and ``burn_in`` concern the first level. With many parameters, "dili"
-    is the best proposal.
+    E_L[Q_L] = E_0[Q_0] + sum_l (E_l[Q_l] - E_(l-1)[Q_(l-1)]). ``proposal`` and ``burn_in`` concern
+    the first level. With many parameters, "dili" is the best proposal.
 
     Parameters
     ----------
@@ -251,6 +250,13 @@ def multilevel_mcmc(
         own, or else doubles per level.
     max_cost : float, optional
         It does not cut short the burn-in and the first samples.
+    random_state, proposal, n_chains, burn_in, n_jobs, checkpoint, progress
+        As for `mcmc`.
+
+    Returns
+    -------
+    Estimate
+        The posterior mean with its error, and a table by level.
     """
     goal, subsampling = Goal.of(None, rmse, max_cost), check_number("subsampling", subsampling)
     n_chains, burn_in = check_count("n_chains", n_chains, 2), check_count("burn_in", burn_in, 0)

@@ -35,6 +35,7 @@ class Tuned:
         self.step = first if step is None else check_number("step", step, 0, self._largest, "(]")
 
     def adapt(self, z: Array, accepted: Array) -> None:
+        """Tune the step, given the chains' states ``z`` and which proposals were ``accepted``."""
         if self._tuning:
             self._rounds += 1
             change = (
@@ -53,10 +54,12 @@ class RandomWalk(Tuned):
         self._window = 50
 
     def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        """Return new states from ``z``, and log q(z | new) - log q(new | z)."""
         noise = rng.standard_normal(z.shape)
         return z + self.step * (noise if self._shape is None else noise @ self._shape), 0.0
 
     def adapt(self, z: Array, accepted: Array) -> None:
+        """Learn the covariance from the states ``z``, and the step from what was ``accepted``."""
         super().adapt(z, accepted)
         size = z.shape[1]
         if not self._tuning or not 1 < size <= _MAX_LEARNT_COVARIANCE:
@@ -87,5 +90,6 @@ class PCN(Tuned):
         super().__init__(step, 0.3, 0.25)
 
     def propose(self, z: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        """Return new states from ``z``, and log q(z | new) - log q(new | z)."""
         new = (1 - self.step**2) ** 0.5 * z + self.step * rng.standard_normal(z.shape)
         return new, half_square(new) - half_square(z)

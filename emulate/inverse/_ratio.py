@@ -100,7 +100,7 @@ def qmc_posterior_mean(
     """Estimate E[Q | data] = E[Q L] / E[L], with the likelihood L and both means over the prior.
 
     The error comes from leaving out each shift in turn. It suits data that leaves the posterior
-    fairly wide. The arguments not listed are those of ``quasi_monte_carlo``.
+    fairly wide.
 
     Parameters
     ----------
@@ -111,6 +111,13 @@ def qmc_posterior_mean(
         For each shift: a power of two or, with ``weights``, a prime. A ``Lattice`` has its own.
     weights : PODWeights, optional
         Build the lattice for these, such as ``PODWeights.posterior(beta)``.
+    random_state, rule, n_shifts, tent, n_jobs, checkpoint, progress
+        As for `quasi_monte_carlo`.
+
+    Returns
+    -------
+    RatioEstimate
+        The posterior mean and variance, with their errors.
     """
     n_points, n_shifts = check_count("n_points", n_points, 2), check_count("n_shifts", n_shifts, 2)
     rule = rule if weights is None else fast_cbc(n_points, weights)

@@ -21,6 +21,9 @@ class ChainLevel:
     ``subsampling`` is the steps of the chain below between this level's samples, and ``unit_cost``
     includes them. Where samples are weighted, ``acceptance`` is their effective share. A level
     that was too coarse to be of use has no samples.
+
+    ``correction`` is the level's term of the sum, with its ``correction_variance``,
+    ``autocorrelation_time`` and ``r_hat``.
     """
 
     n_samples: int

@@ -54,6 +54,11 @@ def marginal_error(reference: ArrayLike, samples: ArrayLike) -> float:
     ----------
     reference, samples : arrays of shape (n_points[, n_outputs], n_samples)
 
+    Returns
+    -------
+    float
+        The error, in standard deviations.
+
     Examples
     --------
     >>> marginal_error([[-1.0, 1.0]], [[-0.5, -0.5, 1.5, 1.5]])
@@ -77,6 +82,11 @@ def covariance_error(reference: ArrayLike, samples: ArrayLike, relative: bool = 
     relative : bool
         Divide by the same norm of the reference's covariance, unless that is 0. Outputs are
         then first scaled to equal variance.
+
+    Returns
+    -------
+    float
+        The error, in the output's units squared unless it is relative.
 
     Examples
     --------

@@ -19,6 +19,11 @@ def crps(y: Data, samples: ArrayLike) -> float:
     y : array of shape (n_points[, n_outputs])
     samples : array of shape (n_points[, n_outputs], n_samples)
 
+    Returns
+    -------
+    float
+        The mean score over points and outputs.
+
     Examples
     --------
     >>> crps([0.0], [[-1.0, 1.0]])
@@ -45,6 +50,17 @@ def crps_scorer(estimator: Model, X: Data, y: Data) -> float:
     """Return minus the CRPS of an emulator, for ``scoring=`` in scikit-learn's model selection.
 
     The emulator may be the last step of a pipeline, or the best estimator of a search.
+
+    Parameters
+    ----------
+    estimator : a fitted emulator
+    X, y : arrays or tables
+        Held-out runs.
+
+    Returns
+    -------
+    float
+        Higher is better, as scikit-learn expects.
     """
     runs = HeldOut.of(estimator, X, y)
     if not isinstance(runs.model, StochasticSurrogate):

@@ -47,6 +47,24 @@ def plot_marginals(
 
     The reference is a simulator, or runs as ``(X, y, groups)``. Where no runs are at a point,
     the nearest 60 are moved there, each keeping its distance from the mean in deviations.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    points : array or table
+        A row for each distribution to draw.
+    reference : simulator, or runs as (X, y, groups), optional
+    n_samples : int
+        Draws at each point, on each side.
+    output : int
+        The position of the output to draw.
+    random_state : None, int, Generator or RandomState
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     model, runs = against(model, reference, output, "plot_marginals")
     points, rng = model.inputs_.as_array(points, "points"), as_generator(random_state)
@@ -84,6 +102,24 @@ def plot_calibration(
     The band is where a perfect model's curve lies at each level, 19 times in 20. With ``groups``
     it allows for the likeness of a trajectory's runs. A run that equals several quantiles, as
     counts and atoms do, is spread evenly over their levels.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    X : array or table
+        The points of the runs.
+    y : array or table
+        Their outputs.
+    groups : labels, optional
+        Each run's trajectory.
+    output : int
+        The position of the output to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     data = PlottedRuns.of(model, (X, y, groups), output)
     rows = np.random.default_rng(0).permutation(len(data.y))[:MAX_RUNS]
@@ -120,7 +156,24 @@ def _predicted(model: Model, X: Data, y: Data, output: int) -> tuple[Array, Arra
 
 
 def plot_parity(model: Model, X: Data, y: Data, *, output: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw a deterministic surrogate's predictions against the true outputs."""
+    """Draw a deterministic surrogate's predictions against the true outputs.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    X : array or table
+        The points of the runs.
+    y : array or table
+        Their outputs.
+    output : int
+        The position of the output to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     (true, predicted, label), ax = _predicted(model, X, y, output), axes(ax)
     ends = [true.min(), true.max()]
     ax.plot(ends, ends, ":", color=REFERENCE, label="perfect")
@@ -134,7 +187,24 @@ def plot_parity(model: Model, X: Data, y: Data, *, output: int = 0, ax: Axes | N
 def plot_residuals(
     model: Model, X: Data, y: Data, *, output: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Draw the true outputs less the predictions; a pattern shows what the model has missed."""
+    """Draw the true outputs less the predictions; a pattern shows what the model has missed.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    X : array or table
+        The points of the runs.
+    y : array or table
+        Their outputs.
+    output : int
+        The position of the output to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     (true, predicted, label), ax = _predicted(model, X, y, output), axes(ax)
     ax.axhline(0, linestyle=":", color=REFERENCE)
     ax.plot(predicted, true - predicted, ".", color=MODEL, markersize=4)

@@ -9,7 +9,19 @@ from emulate.sampling import Estimate
 
 
 def plot_levels(estimate: Estimate, *, axes: Any = None) -> Any:
-    """Draw variances, means, samples and kurtosis against the level, on four axes."""
+    """Draw variances, means, samples and kurtosis against the level, on four axes.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        From a multilevel estimator.
+    axes : four Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    array of Axes
+    """
     if not getattr(estimate, "levels", None):
         raise ValueError("estimate has no levels; pass the result of a multilevel estimator.")
     if axes is None:

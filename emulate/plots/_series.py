@@ -109,6 +109,22 @@ def plot_curves(
     """Draw a few runs whose output is a series, with the prediction and its 90% band for each.
 
     The runs range from a low to a high curve. Of several series, the first in ``y`` is drawn.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    X : array or table
+        The points of the runs.
+    y : array or table
+        Their outputs.
+    n_curves : int
+        How many runs to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     runs = HeldOut.of(model, X, y)
     if len(runs.outputs) < 2:

@@ -1,9 +1,4 @@
-"""Plots along one input, with the others held fixed.
-
-They share the arguments ``along`` (an input's name or position), ``at`` (a point, or a dict of
-some inputs' values; by default the medians) and ``output``. A ``reference`` is a simulator, or
-runs as ``(X, y, groups)``.
-"""
+"""Plots along one input, with the others held fixed."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -148,6 +143,26 @@ def plot_trajectories(
     """Draw new trajectories, without noise, beside those of the reference.
 
     Draws that are not joint are no trajectories, and are shown as dots.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    reference : simulator, or runs as (X, y, groups), optional
+    along : str or int
+        The input that varies.
+    at : point, or dict of some inputs' values, optional
+        Where the others stay; by default at their medians.
+    n_samples : int
+        Trajectories on each side.
+    output : int
+        The position of the output to draw.
+    random_state : None, int, Generator or RandomState
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     model, runs = against(model, reference, output, "plot_trajectories")
     line, rng, ax = Slice.of(model, along, at), as_generator(random_state), axes(ax)
@@ -176,7 +191,28 @@ def plot_bands(
     random_state: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the median with the 50% and 90% bands, beside the reference's quantiles or runs."""
+    """Draw the median with the 50% and 90% bands, beside the reference's quantiles or runs.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    reference : simulator, or runs as (X, y, groups), optional
+    along : str or int
+        The input that varies.
+    at : point, or dict of some inputs' values, optional
+        Where the others stay; by default at their medians.
+    n_samples : int
+        Runs of a reference simulator at each point.
+    output : int
+        The position of the output to draw.
+    random_state : None, int, Generator or RandomState
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     model, runs = against(model, reference, output, "plot_bands")
     line, levels = Slice.of(model, along, at), [0.05, 0.25, 0.5, 0.75, 0.95]
     quantiles, ax = pick(model.predict_quantiles(line.points, levels), output, 2).T, axes(ax)
@@ -219,7 +255,26 @@ def plot_modes(
     output: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the leading modes, each times the root of its eigenvalue."""
+    """Draw the leading modes, each times the root of its eigenvalue.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    along : str or int
+        The input that varies.
+    at : point, or dict of some inputs' values, optional
+        Where the others stay; by default at their medians.
+    n_modes : int
+        The most modes to draw.
+    output : int
+        The position of the output to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     model = as_surrogate(model)
     draw = partial(own_figure(model, "modes").draw, n_modes=n_modes)
     return draw_along(model, draw, along, at, output, ax)
@@ -250,7 +305,27 @@ def plot_covariance(
     random_state: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the covariance between points of the slice: an emulator's, or a simulator's sample."""
+    """Draw the covariance between points of the slice: an emulator's, or a simulator's sample.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    along : str or int
+        The input that varies.
+    at : point, or dict of some inputs' values, optional
+        Where the others stay; by default at their medians.
+    n_samples : int
+        Draws, for a model without exact covariances.
+    output : int
+        The position of the output to draw.
+    random_state : None, int, Generator or RandomState
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     model = stochastic(as_surrogate(model), "plot_covariance")
     line, ax = Slice.of(model, along, at, _GRID_STEPS), axes(ax)
     check_output(model, output)

@@ -24,7 +24,18 @@ _MAX_BARS = 20  # as many labels as fit beside a figure of the usual height
 
 
 def plot_spectrum(model: Model, *, ax: Axes | None = None) -> Axes:
-    """Draw the eigenvalues and, for one output, the noise variance."""
+    """Draw the eigenvalues and, for one output, the noise variance.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     figure, ax = own_figure(as_surrogate(model), "spectrum"), axes(ax)
     figure.draw(ax)
     return ax
@@ -33,14 +44,41 @@ def plot_spectrum(model: Model, *, ax: Axes | None = None) -> Axes:
 def plot_scores(
     model: Model, modes: tuple[int, int] = (0, 1), *, random_state: Seed = 0, ax: Axes | None = None
 ) -> Axes:
-    """Draw two modes' training scores over draws of the fitted law; one mode gets histograms."""
+    """Draw two modes' training scores over draws of the fitted law; one mode gets histograms.
+
+    Parameters
+    ----------
+    model : a fitted model; see `as_surrogate`
+    modes : pair of int
+        Which modes, counted from 0.
+    random_state : None, int, Generator or RandomState
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     figure, ax = own_figure(as_surrogate(model), "scores"), axes(ax)
     figure.draw(ax, modes=modes, random_state=random_state)
     return ax
 
 
 def plot_sobol(model: Model | SobolIndices, *, output: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw first-order and total indices, of a model or of its ``sobol_indices()``."""
+    """Draw first-order and total indices, of a model or of its ``sobol_indices()``.
+
+    Parameters
+    ----------
+    model : a fitted model, or SobolIndices
+    output : int
+        The position of the output to draw.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     indices = sobol_indices_of(model)
     first, total = (pick(shares, output, 1) for shares in (indices.first_order, indices.total))
     shown = np.sort(np.argsort(-total, kind="stable")[:_MAX_BARS])

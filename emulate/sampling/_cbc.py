@@ -97,6 +97,11 @@ def fast_cbc(n_points: int, weights: PODWeights, *, extensible: bool = False) ->
         For a power of two: make the rule good for every smaller power from 64 on as well, so
         that doubling reuses all runs (Cools, Kuo and Nuyens 2006).
 
+    Returns
+    -------
+    Lattice
+        The rule, to give to `quasi_monte_carlo`.
+
     Examples
     --------
     >>> from emulate.sampling import ProductWeights

@@ -37,8 +37,23 @@ def control_variate(
 
     The result is unbiased however poor the surrogate is, and needs few runs if it is good. E[g]
     is exact for an expansion in these ``inputs``, and otherwise comes from QMC on g alone.
-    ``inputs`` default to those of ``f``, or else of the surrogate. With neither ``n_samples`` nor
-    ``rmse``, 100 runs are made. The other arguments are those of `monte_carlo`.
+
+    Parameters
+    ----------
+    f : callable, or a Program
+        The simulator.
+    surrogate : a fitted deterministic model
+    inputs : Inputs, or anything that makes one, optional
+        By default those of ``f``, or else of the surrogate.
+    n_samples, rmse : optional
+        The runs to make, or the error to reach. With neither, 100 runs are made.
+    random_state, max_cost, batch_size, n_jobs, checkpoint, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Estimate
+        The mean and the variance, with their errors and the cost.
     """
     given = stated_inputs(f) if inputs is None else Inputs(inputs)
     model = surrogate_for(surrogate, lambda: given)

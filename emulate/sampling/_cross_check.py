@@ -145,6 +145,11 @@ def cross_check(
     random_state, n_jobs, checkpoint, progress
         As for `monte_carlo`. A checkpoint also serves for another surrogate of the simulator.
 
+    Returns
+    -------
+    CrossCheck
+        Whether the surrogate passed, each estimate, and what a pass could have missed.
+
     Examples
     --------
     >>> from emulate import SparsePCE

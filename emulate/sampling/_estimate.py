@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Rate:
-    """A fitted exponent of 2 per level, with its 95% interval."""
+    """A fitted exponent of 2 per level: its ``value``, and its 95% interval ``low`` to ``high``."""
 
     value: float
     low: float
@@ -33,6 +33,9 @@ class Level:
     ``kurtosis`` is that of the correction; above 100 its variance is poorly known. ``consistency``
     is the gap between this level's coarse mean and the fine mean below, in units of three
     standard errors; above 1 the sum may not telescope.
+
+    ``unit_cost`` is that of one sample, and ``correction_variance`` the variance of fine less
+    coarse.
     """
 
     n_samples: int

@@ -62,7 +62,7 @@ class Lattice:
     def default(cls, n_inputs: int) -> "Lattice":
         """Return the bundled rule, extensible up to 2^20 points and built for gamma_j = 1 / j^2.
 
-        Past its 500 components it goes on with arbitrary odd numbers.
+        For ``n_inputs`` past its 500 components, it goes on with arbitrary odd numbers.
         """
         known = _bundled_vector()[: check_count("n_inputs", n_inputs)]
         further = (
@@ -78,7 +78,7 @@ class Lattice:
             return float(np.exp(self.log_squared_error))
 
     def worst_case_error(self, weights: PODWeights) -> float:
-        """Return the shift-averaged worst-case error, not squared, with the plain B2 kernel."""
+        """Return the shift-averaged worst-case error for ``weights``, unsquared (B2 kernel)."""
         sums, n = ErrorSums(weights, self.n_points), self.n_points
         if len(weights) != len(self.generating_vector):
             raise ValueError(
@@ -92,7 +92,10 @@ class Lattice:
     def points(
         self, start: int = 0, stop: int | None = None, shift: Any = 0.0, tent: bool = False
     ) -> Array:
-        """Return some of the shifted points, never quite 0 or 1, shape (stop - start, n_inputs)."""
+        """Return some of the shifted points, never quite 0 or 1, shape (stop - start, n_inputs).
+
+        ``shift`` is added modulo 1, and ``tent`` then folds them by 1 - |2 x - 1|.
+        """
         stop, size = self.n_points if stop is None else stop, len(self.generating_vector)
         if not 0 <= start <= stop <= self.n_points:
             raise ValueError(

@@ -277,7 +277,7 @@ def multilevel_monte_carlo(
     """Estimate E[Q] = E[Q_0] + sum_l E[Q_l - Q_(l-1)], with N_l proportional to sqrt(V_l / C_l).
 
     Levels are added until the estimated bias is below half of ``rmse``, and the sampling error
-    takes the rest. The arguments not listed are those of `monte_carlo`.
+    takes the rest.
 
     Parameters
     ----------
@@ -293,6 +293,13 @@ def multilevel_monte_carlo(
     max_level : int
     max_cost : float, optional
         In the units of ``cost``.
+    random_state, batch_size, n_jobs, checkpoint, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Estimate
+        The mean and the variance with their errors, the bias, and a table by level.
 
     Examples
     --------
@@ -330,7 +337,22 @@ def multilevel_quasi_monte_carlo(
     ``standard_normal`` and ``normal`` from successive coordinates of the lattice, for any size
     with an axis that follows n; so draw what matters most first. Other draws are pseudo-random.
     Three runs on each level, which are not counted, show which is which.
-    The remaining arguments are those of `multilevel_monte_carlo` and `quasi_monte_carlo`.
+
+    Parameters
+    ----------
+    levels, rmse, cost, n_samples, max_level, max_cost
+        As for `multilevel_monte_carlo`.
+    lattice : Lattice, optional
+        In place of the default rule.
+    n_shifts, tent
+        As for `quasi_monte_carlo`.
+    random_state, batch_size, n_jobs, checkpoint, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Estimate
+        The mean and the variance with their errors, the bias, and a table by level.
     """
     levels, goal = _check_levels(levels), Goal.of(None, rmse, max_cost)
     rule, n_shifts = make_rule(lattice or "lattice", tent), check_count("n_shifts", n_shifts, 2)

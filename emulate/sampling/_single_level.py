@@ -184,6 +184,11 @@ def monte_carlo(
         A file that keeps each finished batch. The same call then runs only the others.
     progress : bool
 
+    Returns
+    -------
+    Estimate
+        The mean and the variance, with their errors and the cost.
+
     Examples
     --------
     >>> from simulators import Ishigami
@@ -217,7 +222,7 @@ def quasi_monte_carlo(
     """Estimate the mean and the variance of f(X) from several randomisations of one point set.
 
     The errors come from the scatter between the randomisations. Put the inputs that matter most
-    first. The arguments not listed are those of `monte_carlo`.
+    first.
 
     Parameters
     ----------
@@ -229,6 +234,13 @@ def quasi_monte_carlo(
     tent : bool
         Fold a lattice by 1 - |2 x - 1|, which can double the order for smooth functions of
         bounded inputs.
+    f, inputs, rmse, random_state, max_cost, batch_size, n_jobs, checkpoint, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Estimate
+        The mean and the variance, with their errors and the cost.
 
     Examples
     --------

@@ -71,17 +71,25 @@ class PODWeights:
         """For an elliptic problem with a = a0 + sum_j y_j psi_j, and b_j = max|psi_j| / min a.
 
         They minimise an error bound that falls as n^-(1 - delta) (Kuo, Schwab and Sloan 2012).
+
+        ``b`` lists the b_j.
         """
         return PODWeights._from_bound(_positive("b", b) / _root_rho(delta), _lambda(delta))
 
     @staticmethod
     def posterior(beta: ArrayLike, delta: float = 0.05) -> "PODWeights":
-        """For the affine problem's posterior mean; beta_j is b_j times 2 C / (noise deviation)."""
+        """For the affine problem's posterior mean; beta_j is b_j times 2 C / (noise deviation).
+
+        ``beta`` lists the beta_j, and ``delta`` is as for ``affine``.
+        """
         return PODWeights._from_bound(_positive("beta", beta) / _root_rho(delta), _lambda(delta), 1)
 
     @staticmethod
     def lognormal(b: ArrayLike, delta: float = 0.05) -> "PODWeights":
-        """For a = exp(sum_j y_j psi_j), y_j normal, b_j = max|psi_j| (Graham et al. 2015)."""
+        """For a = exp(sum_j y_j psi_j), y_j normal, b_j = max|psi_j| (Graham et al. 2015).
+
+        ``b`` lists the b_j, and ``delta`` is as for ``affine``.
+        """
         b, rate = _positive("b", b), _lambda(delta)
         alpha, eta = (b + np.sqrt(b**2 + 1 - 1 / (2 * rate))) / 2, (2 * rate - 1) / (4 * rate)
         constant = np.sqrt(2 * np.pi) / (np.pi ** (2 - 2 * eta) * (1 - eta) * eta)

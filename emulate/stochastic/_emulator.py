@@ -200,6 +200,11 @@ class StochasticEmulator(JointPredictions):
 
         With several outputs, NaN marks one that was not observed. Conditioning again adds to the
         runs already seen.
+
+        Parameters
+        ----------
+        X_seen, y_seen : arrays or tables
+            The points and the outputs of those runs.
         """
         seeds, X = self._seeds("condition"), self._points(X_seen)
         y = seen_outputs(self, X, y_seen)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval:
-    """An estimate with the ends of its confidence interval, all of one shape."""
+    """An estimate with the ends ``low`` and ``high`` of its interval, all of one shape."""
 
     estimate: Array
     low: Array

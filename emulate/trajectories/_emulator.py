@@ -222,6 +222,11 @@ class TrajectoryEmulator(ProcessPredictions):
 
         The fitted latent law is conditioned, not a Gaussian stand-in. With several outputs, NaN
         marks one that was not observed. Conditioning again adds to the runs already seen.
+
+        Parameters
+        ----------
+        X_seen, y_seen : arrays or tables
+            The points and the outputs of those runs.
         """
         X = self._points(X_seen)
         y = seen_outputs(self, X, y_seen)

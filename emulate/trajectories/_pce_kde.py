@@ -33,7 +33,7 @@ class PCEKDE(Estimator, StochasticSurrogate):
     """A kernel density estimate, at each point, of the fitted training trajectories there.
 
     It emulates marginal distributions only: draws at different points are independent. The
-    parameters are those of `TrajectoryEmulator`.
+    parameters ``inputs``, ``max_degree`` and ``n_jobs`` are those of `TrajectoryEmulator`.
 
     Attributes
     ----------

@@ -69,6 +69,7 @@ class AffineCoefficient(_Series):
         return Inputs([uniform(-width, width)] * check_count("n_terms", self.n_terms))
 
     def at(self, points: Array) -> Callable[[Array], Array]:
+        """Return the function from inputs to the coefficient at ``points``."""
         mean, terms = mean_at(self.mean, points), self.terms_at(points)
         least = mean - self.half_width * np.abs(terms).sum(axis=1)
         if least.min() <= 0:
@@ -90,6 +91,7 @@ class LognormalCoefficient(_Series):
         return Inputs.standard_normal(self.n_terms)
 
     def at(self, points: Array) -> Callable[[Array], Array]:
+        """Return the function from inputs to the coefficient at ``points``."""
         mean, terms = mean_at(self.mean, points), self.terms_at(points)
         return lambda X: np.exp(mean + X @ terms.T)
 
@@ -105,5 +107,6 @@ class FieldCoefficient:
         return self.field.inputs
 
     def at(self, points: Array) -> Callable[[Array], Array]:
+        """Return the function from inputs to the coefficient at ``points``."""
         logarithm = self.field.at(points)
         return lambda X: np.exp(logarithm(X))

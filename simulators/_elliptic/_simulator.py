@@ -107,21 +107,30 @@ class Elliptic(LevelledSimulator):
 
     @classmethod
     def affine_example(cls, n_terms: int = 100, **settings: Any) -> Self:
-        """Kaarnioja's: a = 1 + sum_j y_j sin(j pi x1) sin(j pi x2) / j^2, and f = x1."""
+        """Kaarnioja's: a = 1 + sum_j y_j sin(j pi x1) sin(j pi x2) / j^2, and f = x1.
+
+        The series has ``n_terms``, and ``settings`` go to the class.
+        """
         return cls(
             AffineCoefficient(_diagonal_sines(n_terms), n_terms), _first_coordinate, **settings
         )
 
     @classmethod
     def lognormal_example(cls, n_terms: int = 100, **settings: Any) -> Self:
-        """The same series in the exponent, with standard normal y_j."""
+        """The same series in the exponent, with standard normal y_j.
+
+        The series has ``n_terms``, and ``settings`` go to the class.
+        """
         return cls(
             LognormalCoefficient(_diagonal_sines(n_terms), n_terms), _first_coordinate, **settings
         )
 
     @classmethod
     def reconstruction_example(cls, n_terms: int = 30, **settings: Any) -> Self:
-        """Kaarnioja's prior: affine in sin(k pi x1) sin(l pi x2) / (k^2 + l^2)^1.1, and f = x1."""
+        """Kaarnioja's prior: affine in sin(k pi x1) sin(l pi x2) / (k^2 + l^2)^1.1, and f = x1.
+
+        The series has ``n_terms``, and ``settings`` go to the class.
+        """
         side = range(1, check_count("n_terms", n_terms) + 1)
         waves = sorted(((k, m) for k in side for m in side), key=lambda w: w[0] ** 2 + w[1] ** 2)[
             :n_terms
@@ -133,7 +142,11 @@ class Elliptic(LevelledSimulator):
     def flow_cell(
         cls, n_terms: int = 100, length_scale: float = 0.5, variance: float = 1.0, **settings: Any
     ) -> Self:
-        """Scheichl's: log a has a separable exponential covariance; the output is the outflow."""
+        """Scheichl's: log a has a separable exponential covariance; the output is the outflow.
+
+        The series has ``n_terms``, and ``settings`` go to the class. ``length_scale`` and
+        ``variance`` are those of log a.
+        """
         kernel, box = (
             variance * SeparableExponential(length_scale),
             [[0.0, 1.0]] * settings.get("dim", 2),
@@ -148,6 +161,9 @@ class Elliptic(LevelledSimulator):
         """Powell's: the temperature along a wire with a unit source, and given values at its ends.
 
         a = 1 + sum_j 4 y_j cos(j pi x) / (j pi)^2, with each y_j uniform on (-1, 1).
+
+        The series has ``n_terms``, and ``settings`` go to the class. ``left`` and ``right`` are the
+        ends' values.
         """
         coefficient = AffineCoefficient(Cosines(n_terms), n_terms, half_width=1.0)
         defaults: dict[str, Any] = {"source": 1.0, "output": "field", "n_cells": 64, "dim": 1}

@@ -23,6 +23,12 @@ def save(model: object, path: FilePath) -> None:
 
     The write is atomic: if it fails or is interrupted, an older file at ``path`` stays whole.
 
+    Parameters
+    ----------
+    model : a fitted estimator of this library, an Expansion or an Inputs
+    path : path
+        The file to write.
+
     Examples
     --------
     >>> import tempfile
@@ -47,6 +53,17 @@ def save(model: object, path: FilePath) -> None:
 
 def load(path: FilePath, *, max_bytes: int = MAX_BYTES) -> Any:
     """Read what `save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path : path
+    max_bytes : int
+        The most that the file may unpack to.
+
+    Returns
+    -------
+    estimator, Expansion or Inputs
+        What was saved, ready to use.
 
     Raises
     ------

@@ -149,7 +149,17 @@ def _distribution(name: str, parameters: dict[str, Any]) -> Any:
 
 
 def read_inputs(path: FilePath) -> Inputs:
-    """Read a TOML file with a table per input, each with its ``distribution`` and parameters."""
+    """Read a TOML file with a table per input, each with its ``distribution`` and parameters.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Inputs
+        The inputs, in the file's order.
+    """
     try:
         entries = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

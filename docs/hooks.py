@@ -10,13 +10,13 @@ from mkdocs.structure.files import File
 INDEX = (Path(__file__).parent / "reference.md").read_text()
 PACKAGES = re.findall(r"^\| `(emulate\.\w+|simulators)` \|", INDEX, re.MULTILINE)
 COMMON = dict(re.findall(r"^\| `(\w+)` \| (.+\.) \|$", INDEX, re.MULTILINE))
-NAMES = {package: package for package in PACKAGES} | {
-    name: f"{package}.{name}"
-    for package in PACKAGES
-    for name in importlib.import_module(package).__all__
-}
+NAMES = {package: package for package in PACKAGES}
+for package, module in zip(PACKAGES, map(importlib.import_module, PACKAGES), strict=True):
+    public = getattr(module, "__all__", [name for name in vars(module) if name[0] != "_"])
+    NAMES |= {name: f"{package}.{name}" for name in public}
 # Links, headings and blocks of code are matched only to be left alone.
 SPANS = re.compile(r"<(a|h\d|pre|autoref)\b.*?</\1>|<code>([\w.]+)</code>", re.DOTALL)
+NO_DESCRIPTION = re.compile(r'\u2013\s*<div class="doc-md-description">\s*</div>')
 
 
 def on_config(config):
@@ -25,7 +25,7 @@ def on_config(config):
 
 def on_files(files, config):
     for name in PACKAGES:
-        text = f"# {name}\n\n::: {name}\n"
+        text = f"# {name} {{#{name}}}\n\n::: {name}\n"
         files.append(File.generated(config, f"reference/{name}.md", content=text))
 
 
@@ -34,7 +34,7 @@ def on_page_content(html, **_):
         target = NAMES.get(span[2])
         return f'<autoref identifier="{target}">{span[0]}</autoref>' if target else span[0]
 
-    return SPANS.sub(linked, html)
+    return SPANS.sub(linked, NO_DESCRIPTION.sub("", html))
 
 
 class Arguments(griffe.Extension):
