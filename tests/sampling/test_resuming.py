@@ -92,12 +92,15 @@ def test_a_killed_process_resumes(job, tmp_path):
 
 
 @pytest.mark.parametrize("job", ["design", "mc", "mlqmc"])
-def test_released_checkpoints_still_resume(job, tmp_path):
-    (tmp_path / "c").write_bytes((SAVED / f"v1_{job}.sqlite").read_bytes())
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_checkpoints_still_resume(job, version, tmp_path):
+    (tmp_path / "c").write_bytes((SAVED / f"v{version}_{job}.sqlite").read_bytes())
     found = JOBS[job](Logged(tmp_path / "log"), checkpoint=tmp_path / "c")
     for old, new in zip(found, JOBS[job](Logged(tmp_path / "plain")), strict=True):
         np.testing.assert_allclose(old, new, rtol=1e-9)
-    with closing(sqlite3.connect(f"file:{SAVED / f'v1_{job}.sqlite'}?mode=ro", uri=True)) as file:
+    with closing(
+        sqlite3.connect(f"file:{SAVED / f'v{version}_{job}.sqlite'}?mode=ro", uri=True)
+    ) as file:
         ((stored,),) = file.execute("SELECT count(*) FROM batches")
     spared = Logged(tmp_path / "plain").calls - Logged(tmp_path / "log").calls
     assert spared >= 0.85 * stored  # all but the checks
