@@ -1,5 +1,6 @@
 """Run a stochastic simulator on a design of its own for each seed."""
 
+import inspect
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -190,6 +191,7 @@ def run_design(
     ((200, 3), (200,), 50)
     """
     inputs = inputs_of(simulator, inputs)
+    _check_takes_seed(simulator)
     problem = {"method": "run_design", "simulator": simulator, "inputs": inputs, "design": design}
     problem |= {"n_trajectories": n_trajectories, "n_points": n_points}
     function, singly = Vectorised(taking(simulator, inputs)), isinstance(simulator, Program)
@@ -224,3 +226,17 @@ def run_design(
                 error.add_note(where)
             raise
     return inputs.labelled(runs.X), runs.y, runs.groups
+
+
+def _check_takes_seed(simulator: Callable[..., Any]) -> None:
+    try:
+        signature = inspect.signature(simulator, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind("X", "seed")
+    except TypeError as error:
+        raise TypeError(
+            f"run_design calls simulator(X, seed), which this one refuses: {error}. For a "
+            "simulator without a seed, draw X = inputs.sample(n, design='lhs') and call it on X."
+        ) from None

@@ -291,7 +291,9 @@ class StochasticEmulator(JointPredictions):
             held_out_crps=float(crps[worst]),
             baseline_crps=float(baselines[worst]),
             held_out_error=float(self._figure("error").max()),
-            held_out_coverage=float(coverages[np.abs(coverages - 0.9).argmax()]),
+            held_out_coverage=float(
+                coverages[np.nan_to_num(np.abs(coverages - 0.9), nan=-1).argmax()]
+            ),
             sampling_error=float(self._figure("sampling_error").max()),
             warnings=self.warnings_,
             _lines=self.summary_lines(),

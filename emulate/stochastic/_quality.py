@@ -23,7 +23,8 @@ class Quality:
     ----------
     crps, baseline : the continuous ranked probability score, and that of ignoring the inputs
     error : the mean square error of the mean, over the variance of all runs
-    coverage : the share of runs in the 90% bands, where a run on an edge counts in part
+    coverage : the share of runs in the 90% bands, where a run on an edge counts in part; NaN if
+        nothing is random
     sampling_error : the marginal error to expect from having so few runs
     moment_errors : (2,), the standard errors of the overall mean and variance
     """
@@ -62,7 +63,7 @@ def quality_of(left_out: Distributions, y: Array, n_runs: int, sampling_error: f
     residuals, offsets = (y - means) / size, (y - y.mean()) / size
     surprises = offsets**2 - ((means - y.mean()) ** 2 + deviations**2) / size**2
     if not np.ptp(y) or np.mean(residuals**2) <= _FAINT * offsets.var():  # nothing is random
-        inside, sampling_error = np.array(0.9), 0.0
+        inside, sampling_error = np.array(np.nan), 0.0
     return Quality(
         crps=_crps(left_out.quantiles(_LEVELS), y),
         baseline=_crps(np.quantile(y, _LEVELS), y),

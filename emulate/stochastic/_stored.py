@@ -98,7 +98,9 @@ def _check_joint(own: Joint) -> None:
 def _check_quality(own: Quality) -> None:
     floats(own.moment_errors, "quality", 2)
     require(
-        _numbers(own.crps, own.baseline, own.error, own.coverage, own.sampling_error), "quality"
+        _numbers(own.crps, own.baseline, own.error, own.sampling_error)
+        and isinstance(own.coverage, float),
+        "quality",
     )
 
 

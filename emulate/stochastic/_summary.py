@@ -1,5 +1,6 @@
 """What an emulator is, how well it predicts left-out runs, and whether more runs would help."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -27,7 +28,7 @@ class StochasticSummary:
     held_out_error : float
         The mean square error of the mean, as a share of the variance of all runs.
     held_out_coverage : float
-        The share of held-out runs inside the 90% bands.
+        The share of held-out runs inside the 90% bands; NaN if no output is random.
     sampling_error : float
         The marginal error to expect from having this few runs, in deviations.
     more_runs_help : bool
@@ -72,7 +73,9 @@ class StochasticSummary:
             f"inputs gives {self.baseline_crps:.3g})",
             "held-out error": f"{self.held_out_error:.2g} of the variance for the mean, "
             "randomness included",
-            "90% bands hold": f"{self.held_out_coverage:.0%} of held-out runs",
+            "90% bands hold": "no bands, as nothing is random"
+            if math.isnan(self.held_out_coverage)
+            else f"{self.held_out_coverage:.0%} of held-out runs",
             "sampling error": f"about {self.sampling_error:.2g} standard deviations",
             "more runs help": advice
             if self.more_runs_help

@@ -29,3 +29,8 @@ def test_bad_simulators_are_named():
         run_design(lambda X, seed: X[:, 0])
     with pytest.raises(ValueError, match=r"must return shape \(10,\)"):
         run_design(lambda X, seed: 1.0, [stats.norm()])
+
+
+def test_a_simulator_without_a_seed_is_told_what_to_do():
+    with pytest.raises(TypeError, match="without a seed, draw X"):
+        run_design(lambda X: X[:, 0], [stats.norm()])

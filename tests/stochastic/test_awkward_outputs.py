@@ -51,7 +51,8 @@ def test_outputs_without_randomness_need_no_more_runs(rng):
     summary = StochasticEmulator().fit(X, np.full(40, 3.3)).summary()
     assert (summary.values["y"], summary.sampling_error) == ("always 3.3", 0)
     summary = StochasticEmulator().fit(X, X[:, 0] ** 2, np.arange(40) // 5).summary()
-    assert (summary.more_runs_help, summary.held_out_coverage) == (False, 0.9)
+    assert not summary.more_runs_help
+    assert "nothing is random" in str(summary)
 
 
 def test_constant_outputs_have_no_say_in_what_drives_the_trajectories(rng):
