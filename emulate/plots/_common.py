@@ -52,7 +52,7 @@ def point_label(model: Surrogate, point: Array, columns: Sequence[int], most: in
     """Return the names and values of the first few of some inputs at a point."""
     inputs = model.inputs_
     texts = [f"{inputs.names[j]} = {value_texts(inputs, j, point[[j]])[0]}" for j in columns[:most]]
-    return ", ".join(texts) + (", ..." if len(columns) > most else "")
+    return ", ".join(texts) + f" and {len(columns) - most} more" * (len(columns) > most)
 
 
 def legend(ax: Axes, below: bool = False) -> Axes:

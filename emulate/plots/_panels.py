@@ -64,14 +64,20 @@ class Panels:
         parts += [(names[c], np.array([c]), partial(self._of_output, c)) for c in single]
         errors = [max(self._checks[c].estimate for c in part[1]) for part in parts]
         drawn = set(np.argsort(errors)[::-1][:_AT_ALL].tolist())
+        in_full = len(parts) <= _IN_FULL
         for place, (name, columns, panels) in enumerate(parts):
-            span = f"{len(columns):,} outputs, from {names[columns[0]]} to {names[columns[-1]]}."
-            if place in drawn:
-                yield (
-                    f"Output: {name}",
-                    span * (len(columns) > 1),
-                    list(panels(len(parts) <= _IN_FULL)),
-                )
+            if place not in drawn:
+                continue
+            if len(columns) > 1:
+                span = f"from {names[columns[0]]} to {names[columns[-1]]}"
+                heading = f"Outputs {span}" if name == curves.NAMELESS else f"Output: {name}"
+                yield heading, f"{len(columns):,} outputs, {span}.", list(panels(in_full))
+            elif self._is_constant(columns[0]):
+                value = self._runs.y[0, columns[0]]
+                yield f"Output: {name}", f"It is {value:g} in every run, and in the model.", []
+            else:
+                remark = self._without_slices(columns[0]) * in_full
+                yield f"Output: {name}", remark, list(panels(in_full))
         if rest := [part[0] for place, part in enumerate(parts) if place not in drawn]:
             remark = f"Only the {_AT_ALL} outputs with the largest errors are drawn. The table has"
             yield "Other outputs", f"{remark} these too: {listed(rest, 100)}.", []
@@ -79,12 +85,30 @@ class Panels:
         if own:
             yield "Inside the model", "", [(f"{f.caption}.", partial(_draw_own, f)) for f in own]
 
-    def _slices(self, output: int) -> list[int]:
+    def _is_constant(self, column: int) -> bool:
+        """Whether the runs and the model agree on one value, so that figures would be empty."""
+        runs, model = self._runs, self._model
+        if np.ptp(runs.y[:, column]) or len(runs.y) < 2:
+            return False
+        output = runs.outputs[column]
+        if self._indices.total.reshape(len(self._centre), -1)[:, output].any():
+            return False
+        gaps = np.abs(runs.predictions()[:, column] - runs.y[0, column])
+        if isinstance(model, StochasticSurrogate):
+            gaps += model.predict_std(runs.X).reshape(len(gaps), -1)[:, output]
+        return bool(gaps.max() <= 1e-12 * abs(runs.y[0, column]))
+
+    def _without_slices(self, column: int) -> str:
+        rest = self._mattering(self._runs.outputs[column])[_MAX_SLICES:]
+        names = listed([self._indices.names[j] for j in rest], 100) if rest else ""
+        return f"These inputs matter too, but less than those drawn: {names}." * bool(rest)
+
+    def _mattering(self, output: int) -> list[int]:
         """Return the inputs that matter, the greatest first."""
         total = self._indices.total.reshape(len(self._centre), -1)[:, output]
         order = np.argsort(-total, kind="stable").tolist()
         matters = (total > _MATTERS * total.sum()) | self._moves_spread[:, output]
-        return order[:1] + [j for j in order[1:] if matters[j]][: _MAX_SLICES - 1]
+        return order[:1] + [j for j in order[1:] if matters[j]]
 
     @cached_property
     def _moves_spread(self) -> Array:
@@ -107,7 +131,7 @@ class Panels:
         runs, model, output = self._runs, self._model, self._runs.outputs[column]
         y = np.zeros((len(runs.y), len(model.output_names_)))
         y[:, runs.outputs] = runs.y
-        reference, slices = (runs.X, y, runs.codes), self._slices(output)
+        reference, slices = (runs.X, y, runs.codes), self._mattering(output)[:_MAX_SLICES]
         if isinstance(model, StochasticSurrogate):
             for j in slices if in_full else slices[:1]:
                 plot = partial(plot_bands, model, reference, along=j, output=output)

@@ -25,6 +25,7 @@ from emulate.plots._checks import LEVELS, MAX_RUNS, draw_calibration
 from emulate.plots._common import axes, legend, literal, point_label
 from emulate.plots._slices import draw_covariance
 
+NAMELESS = "output"  # of a series whose names are bare dates or numbers
 _LEAST_NAMED, _LEAST_UNNAMED = 5, 7  # fewer columns are more likely different quantities
 _DATE = re.compile(r"(.*?)(\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?)(\D*)")
 # A minus sign counts only where it does not join a word to its number.
@@ -99,8 +100,8 @@ def find_series(runs: HeldOut, always: bool = False) -> list[Series]:
                 axis = _AXIS.fullmatch(stem)
                 name, label = axis.groups() if axis else (stem.rstrip(" _-.:=@(["), kind)
                 columns = np.array(list(members))[order]
-                found.append(Series(runs, name or "output", columns, x, literal(label)))
-    return found or [Series(runs, "output", every, every, "position of the output")] * always
+                found.append(Series(runs, name or NAMELESS, columns, x, literal(label)))
+    return found or [Series(runs, NAMELESS, every, every, "position of the output")] * always
 
 
 def plot_curves(

@@ -3,6 +3,7 @@
 import html
 import re
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import emulate
 from emulate import Inputs, SparsePCE, StochasticEmulator, TrajectoryEmulator, plots
 from emulate.adapters import HeldOut
 from emulate.core import percent
+from emulate.plots._panels import Panels
 from emulate.plots._series import find_series
 
 INPUTS = Inputs({"a": stats.uniform(), "b": stats.uniform(), "idle": stats.uniform()})
@@ -109,3 +111,20 @@ def test_texts_name_the_outputs():
     assert "0.833333 (mass), 1.16667 (drag)" in str(model.summary())
     assert re.search(r"drag +a +0.1899", str(model.sobol_indices()))  # 1/12 over 1/12 + 16/45
     assert [percent(share) for share in (0.998, 0.0123, 0)] == ["100%", "1.2%", "0%"]
+
+
+def test_constants_and_bare_dates_are_put_in_words(report):
+    y = table(X, [f"2024-01-0{day}" for day in range(1, 6)]).assign(fixed=3.0)
+    page = report(SparsePCE(INPUTS, max_degree=2).fit(X, y), X, y)
+    assert "Outputs from 2024-01-01 to 2024-01-05" in page
+    assert "It is 3 in every run, and in the model." in page
+    assert "Residuals" not in page
+
+
+def test_figures_are_kept_where_only_the_runs_are_constant_and_name_what_they_omit():
+    points = np.random.default_rng(0).uniform(size=(60, 12))
+    model = SparsePCE(max_degree=1).fit(points, points.sum(axis=1))
+    panels = Panels(HeldOut.of(model, points, np.ones(60)), [SimpleNamespace(estimate=1)])
+    ((_, remark, figures),) = panels.sections()
+    assert remark.count("x") == 4
+    assert sum(caption.endswith(" and 1 more.") for caption, _ in figures) == 8
