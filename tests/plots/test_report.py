@@ -15,6 +15,7 @@ import emulate
 from emulate import Inputs, SparsePCE, StochasticEmulator, TrajectoryEmulator, plots
 from emulate.adapters import HeldOut
 from emulate.core import percent
+from emulate.plots import _page
 from emulate.plots._panels import Panels
 from emulate.plots._series import find_series
 
@@ -128,3 +129,10 @@ def test_figures_are_kept_where_only_the_runs_are_constant_and_name_what_they_om
     ((_, remark, figures),) = panels.sections()
     assert remark.count("x") == 4
     assert sum(caption.endswith(" and 1 more.") for caption, _ in figures) == 8
+
+
+def test_long_labels_are_wrapped_and_numbers_are_not():
+    drawn = []
+    _page.figures([("", lambda ax: drawn.append(ax.set_ylabel("a very long name " * 6)))])
+    assert max(map(len, drawn[0].get_text().splitlines())) < 50
+    assert '<td class="number">1e-13' in _page.table([], [["error", 1e-13]])
