@@ -52,7 +52,7 @@ def test_a_deterministic_report_names_its_origin_and_draws_every_output(report):
     assert page.count("<figcaption>Residuals") == 5
     assert "along b, at a = 0.5, idle = 0.5" in page
     assert "along idle" not in page
-    assert "<th>mass</th><td>0.833</td><td>0.415</td>" in page  # the root of 1/12 + 4/45
+    assert re.search("mass</th><td[^>]*>0.833</td><td[^>]*>0.415<", page)  # the root of 1/12 + 4/45
 
 
 def test_outputs_that_are_not_drawn_or_not_judged_are_named(report):
@@ -115,8 +115,9 @@ def test_texts_name_the_outputs():
 
 
 def test_constants_and_bare_dates_are_put_in_words(report):
-    y = table(X, [f"2024-01-0{day}" for day in range(1, 6)]).assign(fixed=3.0)
-    page = report(SparsePCE(INPUTS, max_degree=2).fit(X, y), X, y)
+    days = [f"2024-01-0{day}" for day in range(1, 6)]
+    y, others = (table(points, days).assign(fixed=3.0) for points in (X, OTHERS))
+    page = report(SparsePCE(INPUTS, max_degree=2).fit(X, y), OTHERS, others)
     assert "Outputs from 2024-01-01 to 2024-01-05" in page
     assert "It is 3 in every run, and in the model." in page
     assert "Residuals" not in page
