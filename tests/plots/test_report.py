@@ -3,6 +3,7 @@
 import html
 import re
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ import emulate
 from emulate import Inputs, SparsePCE, StochasticEmulator, TrajectoryEmulator, plots
 from emulate.adapters import HeldOut
 from emulate.core import percent
+from emulate.plots import _page
+from emulate.plots._panels import Panels
 from emulate.plots._series import find_series
 
 INPUTS = Inputs({"a": stats.uniform(), "b": stats.uniform(), "idle": stats.uniform()})
@@ -49,7 +52,7 @@ def test_a_deterministic_report_names_its_origin_and_draws_every_output(report):
     assert page.count("<figcaption>Residuals") == 5
     assert "along b, at a = 0.5, idle = 0.5" in page
     assert "along idle" not in page
-    assert "<th>mass</th><td>0.833</td><td>0.415</td>" in page  # the root of 1/12 + 4/45
+    assert re.search("mass</th><td[^>]*>0.833</td><td[^>]*>0.415<", page)  # the root of 1/12 + 4/45
 
 
 def test_outputs_that_are_not_drawn_or_not_judged_are_named(report):
@@ -109,3 +112,28 @@ def test_texts_name_the_outputs():
     assert "0.833333 (mass), 1.16667 (drag)" in str(model.summary())
     assert re.search(r"drag +a +0.1899", str(model.sobol_indices()))  # 1/12 over 1/12 + 16/45
     assert [percent(share) for share in (0.998, 0.0123, 0)] == ["100%", "1.2%", "0%"]
+
+
+def test_constants_and_bare_dates_are_put_in_words(report):
+    days = [f"2024-01-0{day}" for day in range(1, 6)]
+    y, others = (table(points, days).assign(fixed=3.0) for points in (X, OTHERS))
+    page = report(SparsePCE(INPUTS, max_degree=2).fit(X, y), OTHERS, others)
+    assert "Outputs from 2024-01-01 to 2024-01-05" in page
+    assert "It is 3 in every run, and in the model." in page
+    assert "Residuals" not in page
+
+
+def test_figures_are_kept_where_only_the_runs_are_constant_and_name_what_they_omit():
+    points = np.random.default_rng(0).uniform(size=(60, 12))
+    model = SparsePCE(max_degree=1).fit(points, points.sum(axis=1))
+    panels = Panels(HeldOut.of(model, points, np.ones(60)), [SimpleNamespace(estimate=1)])
+    ((_, remark, figures),) = panels.sections()
+    assert remark.count("x") == 4
+    assert sum(caption.endswith(" and 1 more.") for caption, _ in figures) == 8
+
+
+def test_long_labels_are_wrapped_and_numbers_are_not():
+    drawn = []
+    _page.figures([("", lambda ax: drawn.append(ax.set_ylabel("a very long name " * 6)))])
+    assert max(map(len, drawn[0].get_text().splitlines())) < 50
+    assert '<td class="number">1e-13' in _page.table([], [["error", 1e-13]])
