@@ -20,6 +20,8 @@ _LEVELS = np.linspace(0.06, 0.94, 45)  # farther out, a cell's runs show mostly 
 # detail is left to the calibration.
 _WEIGHTS = np.array([1.0, 1.0, 0.5])
 _RUNS_PER_CELL, _MAX_CELLS = 75, 16  # with fewer runs a cell's outer quantiles are its extremes
+_LEAST_PER_CELL = 20  # with 10, a right model fails one time in five
+LEAST_RUNS = 2 * _LEAST_PER_CELL  # that can show the inputs' effect
 _LEAST_REPLICATES = 30  # for a shared point to be a cell of its own
 _DRAWS_PER_CELL = 20_000  # the model's quantiles are then exact beside the data's
 # Where the spread vanishes, as at the start of a curve, errors count against this share of the
@@ -101,7 +103,7 @@ class Output:
     def partitions(self) -> list[Array]:
         """The ways in which the points are sorted into cells."""
         evidence = self.evidence
-        if evidence.shared or evidence.n_trajectories < 2 or len(self.y) < 2 * _RUNS_PER_CELL:
+        if evidence.shared or evidence.n_trajectories < 2 or len(self.y) < LEAST_RUNS:
             return [_fixed_cells(evidence)]
         return [_fixed_cells(evidence), _cells_of_misfit(self)]
 
@@ -161,14 +163,19 @@ def _distance(output: Output, scores: Array, drawn: Array, codes: Array) -> Chec
     return length_check(gaps.reshape(len(gaps), -1), evidence.n_trajectories, MARGINAL_LIMIT)
 
 
+def _cell_size(n_runs: int) -> int:
+    """Few runs still get two cells. In one, a model that ignores the inputs would look right."""
+    return int(np.clip(n_runs // 2, _LEAST_PER_CELL, _RUNS_PER_CELL))
+
+
 def _fixed_cells(evidence: Evidence) -> Array:
     if evidence.shared:
         return np.arange(len(evidence.points))
-    return cells(evidence.points, _LEAST_REPLICATES, _RUNS_PER_CELL, _MAX_CELLS)
+    return cells(evidence.points, _LEAST_REPLICATES, _cell_size(len(evidence.points)), _MAX_CELLS)
 
 
 def _by_rank(values: Array) -> Array:
-    return regions(values[:, None], _RUNS_PER_CELL, _MAX_CELLS // 2)
+    return regions(values[:, None], _cell_size(len(values)), _MAX_CELLS // 2)
 
 
 def _cells_of_misfit(output: Output) -> Array:

@@ -7,7 +7,13 @@ import numpy as np
 from emulate.metrics._check import Check
 from emulate.metrics._dependence import covariance_check
 from emulate.metrics._evidence import Evidence
-from emulate.metrics._marginals import Output, baseline_error, calibration_check, marginal_check
+from emulate.metrics._marginals import (
+    LEAST_RUNS,
+    Output,
+    baseline_error,
+    calibration_check,
+    marginal_check,
+)
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 LEAST_TO_PASS = 20  # trajectories: the scatter of fewer is too poorly known for an interval
@@ -113,7 +119,7 @@ def _judge(output: Output, others: list[Output], name: str) -> OutputVerdict:
     if calibration.estimate > (_NOTABLE_MISCALIBRATION if reasons else calibration.limit):
         reasons.append(f"the calibration is off by {_interval(calibration)} in probability")
 
-    undecided = reasons or count < LEAST_TO_PASS
+    undecided = reasons or count < LEAST_TO_PASS or len(output.y) < LEAST_RUNS
     outcome = FAILED if failed else UNDECIDED if undecided else PASSED
     figures = marginal, covariance, calibration, impossible, baseline_error(output)
     return OutputVerdict(name, outcome, *figures, tuple(reasons))
