@@ -84,4 +84,4 @@ def test_stochastic_models_keep_categories_and_dates(estimator, tmp_path):
     plots.plot_bands(model, along="day", ax=left)
     assert left.get_xticklabels()[0].get_text() == "2024-01-01"
     plots.plot_marginals(model, point, n_samples=50, ax=right)
-    assert right.lines[0].get_label() == "at (b, True, 2024-01-11)"
+    assert right.lines[0].get_label() == "emulator at c = b, on = True, day = 2024-01-11"

@@ -67,6 +67,8 @@ def test_the_calibration_band_holds_a_right_model_only_if_it_knows_the_seeds(ax)
         y = 0.95 * rng.normal(size=60)[codes] + np.sqrt(1 - 0.95**2) * rng.normal(size=600)
         for grouped in inside:
             quantiles = np.tile(stats.norm.ppf(levels), (600, 1))
+            for artist in (*ax.lines, *ax.collections):
+                artist.remove()
             draw_calibration(y, quantiles, codes if grouped else np.arange(600), ax)
             band = ax.collections[-1].get_paths()[0]
             inside[grouped].append(band.contains_points(ax.lines[-1].get_xydata()[5:45]).mean())

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -28,7 +30,7 @@ def test_variance_shares():
     parts = [shares.mean_effect, shares.hidden, shares.interaction, shares.noise]
     np.testing.assert_allclose(parts, [0.2, 0.6, 0.2, 0], atol=1e-4)
     assert shares.group([0, 1], total=True) == pytest.approx(0.4, abs=1e-4)
-    assert "hidden 0.6" in repr(shares)
+    assert re.search(r"hidden.*\nshare +\S+ +0.6", repr(shares))
 
 
 @pytest.mark.parametrize("method", ["pooled", "per_trajectory"])
