@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -74,7 +75,8 @@ def run_page(page, save_figures=False):
         return code + (f"\n```text\n{text}```\n" if text else "") + (block["picture"] or "")
 
     path = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
-    with mock.patch.dict(os.environ, PATH=path):
+    quiet = warnings.catch_warnings(action="ignore", category=DeprecationWarning)  # of libraries
+    with mock.patch.dict(os.environ, PATH=path), quiet:
         return BLOCK.sub(renewed, page.read_text())
 
 
