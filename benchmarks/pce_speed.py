@@ -43,8 +43,8 @@ def compare(function, n_inputs, n_runs, degree, n_designs):
         y = function(X)
         theirs = partial(peer.fit, law, X, y, degree)
         times = [
-            seconds(theirs, 1),
-            *(seconds(partial(m.fit, X, y), 5) for m in (single, adaptive)),
+            seconds(theirs, 3 if n_inputs == 3 else 1),
+            *(seconds(partial(m.fit, X, y), 15) for m in (single, adaptive)),
         ]
         errors = [np.mean((m.predict(test) - truth) ** 2) / truth.var() for m in (single, adaptive)]
         results.append([*times, peer.relative_error(metamodel := theirs(), test, truth), *errors])

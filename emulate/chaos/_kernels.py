@@ -96,13 +96,12 @@ def evaluate_sum(
 
 
 @compiled
-def columns_outside(points: Array, bounds: Array) -> Array:
-    """Return the columns with a value below ``bounds[0]`` or above ``bounds[1]``."""
-    outside = np.zeros(points.shape[1], np.bool_)
+def mark_outside(points: Array, bounds: Array, out: Array) -> None:
+    """Set ``out`` for the columns with a value below ``bounds[0]`` or above ``bounds[1]``."""
     for i in range(len(points)):
         for j in range(points.shape[1]):
-            outside[j] |= points[i, j] < bounds[0, j] or points[i, j] > bounds[1, j]
-    return np.flatnonzero(outside)
+            if points[i, j] < bounds[0, j] or points[i, j] > bounds[1, j]:
+                out[j] = True
 
 
 @compiled
@@ -113,3 +112,19 @@ def shift_and_scale(points: Array, maps: Array) -> Array:
         for j in range(points.shape[1]):
             out[i, j] = (points[i, j] - maps[0, j]) / maps[1, j]
     return out
+
+
+@compiled
+def extreme_rows(points: Array) -> Array:
+    """Return the rows with each column's least and greatest value, shape (2, n_columns)."""
+    ranges, rows = np.empty((2, points.shape[1])), np.zeros((2, points.shape[1]), np.int64)
+    for j in range(points.shape[1]):
+        ranges[0, j], ranges[1, j] = np.inf, -np.inf
+    for i in range(len(points)):
+        for j in range(points.shape[1]):
+            value = points[i, j]
+            if value < ranges[0, j]:
+                ranges[0, j], rows[0, j] = value, i
+            if value > ranges[1, j]:
+                ranges[1, j], rows[1, j] = value, i
+    return rows

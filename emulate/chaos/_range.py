@@ -22,8 +22,9 @@ def admit(space: Space, X: Array, reaches: Sequence[Reach] = ()) -> Array:
     inputs = space.inputs
     if not len(X):
         return X
-    unusual = kernels.columns_outside(np.ascontiguousarray(X, dtype=float), space.usual_range)
-    faults = [_range_fault(space, j, X) for j in unusual.tolist()]
+    unusual = np.zeros(len(inputs), dtype=bool)
+    kernels.mark_outside(np.ascontiguousarray(X, dtype=float), space.usual_range, unusual)
+    faults = [_range_fault(space, j, X) for j in unusual.nonzero()[0].tolist()]
     independent = X
     if inputs.copula is not None:
         independent = np.empty(X.shape)

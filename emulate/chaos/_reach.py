@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from emulate.chaos._kernels import extreme_rows
 from emulate.chaos._space import Space, to_factors
 from emulate.core import Array, blocks, compiled
 
@@ -38,24 +39,23 @@ class Reach:
     def _factors(self) -> Array:
         return to_factors(self.indices, self.space.degrees)
 
-    @cached_property
-    def _matrix(self) -> Array:
-        return np.array(self.matrix, dtype=float, order="C")
-
     def errors(self, points: Array) -> Array:
         """Return the squared errors at standard points; 0 unless far above the usual."""
         errors = np.empty(len(points))
         for rows in blocks(len(points), len(self.indices)):
             terms = self.space.terms(points[rows], self._factors)
-            _square_errors(terms, self._matrix, _TIMES_USUAL * self.usual, errors[rows])
+            with np.errstate(over="ignore", invalid="ignore"):
+                parts = self.matrix.T @ terms
+            _square_errors(parts, _TIMES_USUAL * self.usual, errors[rows])
         return errors
 
 
 @compiled
-def _square_errors(terms: Array, matrix: Array, usual: float, out: Array) -> None:
-    parts = terms.T @ matrix
+def _square_errors(parts: Array, usual: float, out: Array) -> None:
     for point in range(len(out)):
-        error = np.sum(parts[point] ** 2)
+        error = 0.0
+        for part in range(len(parts)):
+            error += parts[part, point] * parts[part, point]
         out[point] = 0.0 if error <= usual else error if error == error else np.inf
 
 
@@ -79,7 +79,7 @@ def reach_fault(reaches: Sequence[Reach], X: Array, independent: Array) -> str |
     if len(X) > 2 * _SPOT_CHECKS:
         # Steps of the golden ratio are in step with no grid.
         golden = (np.arange(_SPOT_CHECKS) * 0.6180339887 % 1 * len(X)).astype(int)
-        extremes = [end(column) for column in X.T for end in (np.argmin, np.argmax)]
+        extremes = extreme_rows(np.ascontiguousarray(X))
         if not _too_loose(_errors(reaches, independent[np.append(golden, extremes)]), _SPOT_CHECKS):
             return None
     errors = _errors(reaches, independent)

@@ -240,6 +240,7 @@ def _family_for(law: Marginal, degree: int) -> Family:
     return Contrasts(law.weights) if isinstance(law, Categorical) else polynomials_for(law, degree)
 
 
+@lru_cache(maxsize=64)
 def table_offsets(degrees: tuple[int, ...]) -> Array:
     """Return the first row of each input in the kernels' table, and the table's length."""
     return np.cumsum([1, *degrees])
