@@ -50,11 +50,13 @@ class BlindSpots:
 @compiled
 def _spectrum(degrees: Array, energies: Array) -> Array:
     """Return the variance by degree in one input, continued for two degrees past the highest."""
-    top = degrees.max()
+    top, total = 0, 0.0
+    for term in range(len(degrees)):
+        top, total = max(top, degrees[term]), total + energies[term]
     spectrum = np.zeros(top + 3)
     for term in range(len(degrees)):
         spectrum[degrees[term]] += energies[term]
-    spectrum[0] = energies.sum()
+    spectrum[0] = total
     # Decay is taken over two degrees, since odd and even ones often differ in size.
     if top >= 4:
         decay = (spectrum[top] + spectrum[top - 1]) / (
@@ -80,7 +82,6 @@ def beyond_top_degree(degrees: Array, energies: Array) -> float:
     return float(_spectrum(degrees, energies)[-2:].sum())
 
 
-@compiled
 def _neighbours(
     indices: Array, energies: Array, caps: Array, keys: Array
 ) -> tuple[Array, Array, Array]:
@@ -89,11 +90,24 @@ def _neighbours(
     ``keys`` turn a multi-index into one integer. Returned are the indices, the variance that decay
     would give each, and the input in which it is higher.
     """
+    own = indices @ keys
+    sizes, ranks = _raised_sizes(indices, energies, caps, own, keys)
+    places = np.argsort(-ranks, kind="stable")[: np.count_nonzero(sizes > 0)]
+    terms, inputs, steps = np.unravel_index(places, (*indices.shape, 2))
+    every = np.concatenate([own, own[terms] + (steps + 1) * keys[inputs]])
+    first = np.sort(np.unique(every, return_index=True)[1])
+    fresh = first[first >= len(own)][:_MAX_NEIGHBOURS] - len(own)
+    found = indices[terms[fresh]].astype(np.int16)
+    found[np.arange(len(fresh)), inputs[fresh]] += steps[fresh] + 1
+    return found, sizes[places[fresh]], inputs[fresh]
+
+
+@compiled
+def _raised_sizes(
+    indices: Array, energies: Array, caps: Array, own: Array, keys: Array
+) -> tuple[Array, Array]:
+    """Return the variance and the priority of each term, raised in each input by 1 and by 2."""
     n_terms, n_inputs = indices.shape
-    own = np.zeros(n_terms, np.int64)
-    for term in range(n_terms):
-        for j in range(n_inputs):
-            own[term] += indices[term, j] * keys[j]
     sizes, ranks = np.zeros(2 * n_terms * n_inputs), np.zeros(2 * n_terms * n_inputs)
     for j in range(n_inputs):
         spectrum = _spectrum(indices[:, j], energies)
@@ -108,22 +122,7 @@ def _neighbours(
                     # Grids are blind above an input's highest degree, so those terms come first.
                     beyond = degree + step > len(spectrum) - 3 and own[term] == degree * keys[j]
                     ranks[place] = sizes[place] * (1e30 if beyond else 1.0)
-    found = np.empty((_MAX_NEIGHBOURS, n_inputs), np.int16)
-    variances, inputs = np.empty(_MAX_NEIGHBOURS), np.empty(_MAX_NEIGHBOURS, np.int64)
-    known, count = np.concatenate((own, np.zeros(_MAX_NEIGHBOURS, np.int64))), 0
-    for place in np.argsort(-ranks):
-        if count == _MAX_NEIGHBOURS or not sizes[place] > 0:
-            break
-        term, j, step = place // (2 * n_inputs), place // 2 % n_inputs, place % 2 + 1
-        key, fresh = own[term] + step * keys[j], True
-        for other in range(n_terms + count):
-            fresh = fresh and known[other] != key
-        if fresh:
-            for k in range(n_inputs):
-                found[count, k] = indices[term, k] + step * (k == j)
-            known[n_terms + count], variances[count], inputs[count] = key, sizes[place], j
-            count += 1
-    return found[:count], variances[:count], inputs[:count]
+    return sizes, ranks
 
 
 def probes_between(space: Space, design: Design) -> Array:
