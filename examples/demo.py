@@ -17,7 +17,7 @@ print("Stochastic Ishigami function", model.summary(), sep="\n")
 print(validate(model, simulator), end="\n\n")
 
 # An epidemic without common seeds: one run at each point, which dies out or takes off.
-epidemic = Epidemic()
+epidemic = Epidemic(initial=1)
 X = epidemic.inputs.sample(1000, random_state=0, design="lhs")
 y = np.array([epidemic([x], seed)[0] for seed, x in enumerate(X)])
 sizes = StochasticEmulator(epidemic.inputs).fit(X, y)

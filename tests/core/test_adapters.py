@@ -40,7 +40,9 @@ WRAPPED = {
         ColumnTransformer([("s", StandardScaler(), ["a"])], remainder="passthrough"), pce()
     ),
     "passthrough": lambda: Pipeline([("s", "passthrough"), ("m", LinearRegression())]),
-    "search": lambda: GridSearchCV(pce(INPUTS), {"max_degree": [1]}, cv=[(range(30), range(40))]),
+    "search": lambda: GridSearchCV(
+        pce(INPUTS), {"max_degree": [1]}, cv=[(np.arange(30), np.arange(40))]
+    ),
     "target": lambda: TransformedTargetRegressor(pce(INPUTS), transformer=StandardScaler()),
 }
 

@@ -24,6 +24,9 @@ from emulate.io.tables._text import INVISIBLE, Source
 
 _SNIFFED_RECORDS = 300  # longer than any preamble, and quick to try every delimiter on
 _FIRST_SHARE = 10  # of numbers alone, the first chunk is this much smaller: it is read slowly
+# From 3.1 on, pandas keeps every digit unasked, and warns if it is asked to.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _GAPS = ["", "nan", "NaN", "NA"]  # the usual marks of failed runs; others take the slow way
 _TOTAL = re.compile(
     r'[\s,;"]*(grand )?(totals?|sum|summe|average|mean|median|std\.?( ?dev\.?)?|stdev|variance)'
@@ -146,7 +149,7 @@ class TextRows:
             skip_blank_lines=False,
             index_col=False,
             decimal=decimal,
-            float_precision="round_trip",
+            **_EXACT_FLOATS,
         )
 
     def _carefully(self, records: Sequence[Record]) -> pd.DataFrame:
