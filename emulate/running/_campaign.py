@@ -60,7 +60,10 @@ class Campaign:
         self._lock, self._used = threading.Lock(), [self.names.index(n) for n in recipe.used]
         with named_causes(folder):
             self._plan = sqlite3.connect(
-                folder / "lock" if alone else "", 2.0, isolation_level=None, check_same_thread=False
+                folder / "lock" if alone else "",
+                timeout=2.0,
+                isolation_level=None,
+                check_same_thread=False,
             )
         try:
             self._query("BEGIN EXCLUSIVE")  # the system lifts it however this process ends

@@ -89,7 +89,7 @@ class Store:
         self.path, self._lock = checkpoint.path, threading.RLock()
         with named_causes(self.path):
             self._database = sqlite3.connect(
-                self.path, _WAIT, isolation_level=None, check_same_thread=False
+                self.path, timeout=_WAIT, isolation_level=None, check_same_thread=False
             )
         described = {key: describe(value) for key, value in problem.items()}
         if checkpoint.name is not None:
