@@ -1,7 +1,9 @@
 """The flux through a rough medium given 71 pressures, by multilevel DILI.
 
 The setting is that of Cui, Detommaso and Scheichl: log a has the covariance exp(-5 |x - y|), and
-the signal is 50 times the noise. The sensors' places are ours. ``--quick`` runs it small.
+the signal is 50 times the noise. The sensors' places are ours. With data this sharp, the coarse
+posterior misses part of the fine one. The coupled chains warn of that, and the weighted method
+moves its chains to the fine level. It takes about a minute; ``--quick`` runs it small.
 """
 
 import sys
@@ -18,7 +20,7 @@ from emulate.inverse import InverseProblem, mcmc, multilevel_mcmc
 from simulators import Elliptic, LognormalCoefficient
 
 QUICK = "--quick" in sys.argv
-SIZES = [(12, 8), (24, 12)] if QUICK else [(16, 60), (32, 80), (64, 100)]  # cells a side, and terms
+SIZES = [(12, 8), (24, 12)] if QUICK else [(16, 40), (32, 50)]  # cells a side, and terms
 sensors = 0.05 + 0.9 * qmc.Halton(2, rng=0).random(71)
 field = KarhunenLoeve(
     Matern(0.2, nu=0.5), [[0.0, 1.0]] * 2, SIZES[-1][1], n_nodes=24 if QUICK else 44
@@ -43,10 +45,10 @@ pressures = [replace(model, output="points", points=sensors) for model in fluxes
 problems = [InverseProblem(model, model.inputs, data, noise) for model in pressures]
 for method in ("coupled", "weighted")[QUICK:]:
     settings = {"method": method, "proposal": "dili", "burn_in": 200 if QUICK else 500}
-    print(multilevel_mcmc(problems, fluxes, 0.1 if QUICK else 0.04, 0, **settings), end="\n\n")
+    print(multilevel_mcmc(problems, fluxes, 0.1 if QUICK else 0.05, 0, **settings), end="\n\n")
 print(f"true flux {world(truth)[0]:.3f}")
 
-chains = mcmc(problems[0], 1500 if QUICK else 6000, "dili", random_state=0)
+chains = mcmc(problems[0], 1500 if QUICK else 8000, "dili", random_state=0)
 print(f"DILI forgets a parameter in {np.median(chains.autocorrelation_time):.0f} steps.")
 pixels = np.dstack(np.meshgrid(*[np.linspace(0, 1, 50)] * 2)).reshape(-1, 2)
 modes = field.modes(pixels)
