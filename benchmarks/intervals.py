@@ -5,10 +5,11 @@ from zlib import crc32
 
 import numpy as np
 
-from benchmarks._against_processes import LEVELS, cube
+from benchmarks._against_processes import cube
 from benchmarks._fresh_simulators import DETERMINISTIC
 from benchmarks._fresh_stochastic import STOCHASTIC
 from benchmarks._tools import over_seeds, table, timed
+from benchmarks.true_passes import true_error
 from emulate import DeterministicEmulator, StochasticEmulator, estimate
 from emulate.studies import Mean, Probability, Quantile
 
@@ -52,8 +53,7 @@ def _stochastic_fit(place, f, n_runs, points, runs):
         Probability(above=limit): np.where(np.abs(shares - 0.5) < 0.49, shares, np.nan),
     }
     found = [misses(estimate(model, q, points, n_realizations=40), t) for q, t in truths.items()]
-    errors = model.predict_quantiles(points, LEVELS) - np.quantile(runs, LEVELS, axis=1).T
-    error = np.sqrt(np.mean(errors**2) / runs.var(axis=1).mean())
+    error = true_error(model, points, np.sort(runs))
     return np.hstack([model.summary().sampling_error / error, *found])
 
 

@@ -18,7 +18,7 @@ N_TRUE_RUNS = 1000
 
 def true_error(model, points, runs):
     """The mean 2-Wasserstein distance over the deviation, taken as at least 1/4 of its mean."""
-    gaps = model.predict_quantiles(points, midpoints(N_TRUE_RUNS)) - runs
+    gaps = model.predict_quantiles(points, midpoints(runs.shape[1])) - runs
     deviations = runs.std(axis=1)
     units = np.maximum(deviations, deviations.mean() / 4)
     return np.mean(np.sqrt(np.mean(gaps**2, axis=1)) / units)

@@ -17,6 +17,7 @@ from emulate.core._stated_support import supports_for
 from emulate.core._stochastic import (
     ERROR_LEVELS,
     ERROR_REALIZATIONS,
+    LEAST_SCALE,
     StochasticSurrogate,
     cdf_limits,
     distance_of_realizations,

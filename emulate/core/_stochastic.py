@@ -35,7 +35,10 @@ _DRAWS_PER_BLOCK = 16  # must not depend on the points, or blocks would not be t
 ERROR_REALIZATIONS = 16  # give the stated error to about a tenth of itself
 ERROR_LEVELS = midpoint_levels(100)
 _ERROR_POINTS = 128  # add less than that
-_LEAST_RANDOM_VARIANCE = 1e-20  # of the squared size: an output with less is not random
+_LEAST_RANDOM_DEVIATION = 1e-10  # of its size: an output with less is not random
+# Where the spread vanishes, as at the start of a curve, errors count against this share of the
+# typical one.
+LEAST_SCALE = 0.25
 
 
 def cdf_limits(model: Surrogate, n_points: int, y: Data) -> Array:
@@ -223,16 +226,19 @@ class StochasticSurrogate(Surrogate):
 
 
 def distance_of_realizations(fitted: Array, drawn: Iterable[Array]) -> Array:
-    """Return the root mean square 2-Wasserstein distance of realizations, over their deviation.
+    """Return the realizations' mean 2-Wasserstein distance at a point, over their deviation there.
 
     Each array holds quantiles, with the shape (n_points, n_outputs, n_levels).
     """
     units = np.abs(fitted).max(axis=(0, 2), keepdims=True) + 1e-300  # against overflow
-    squares, variances = np.zeros((2, fitted.shape[1]))
+    errors = []
     for quantiles in drawn:
-        squares += np.mean((quantiles / units - fitted / units) ** 2, axis=(0, 2))
-        variances += np.var(quantiles / units, axis=2).mean(axis=0)
-    return np.sqrt(squares / np.where(variances > _LEAST_RANDOM_VARIANCE, variances, np.inf))
+        distances = np.sqrt(np.mean((quantiles / units - fitted / units) ** 2, axis=2))
+        deviations = np.std(quantiles / units, axis=2)
+        typical = deviations.mean(axis=0)
+        typical = np.where(typical > _LEAST_RANDOM_DEVIATION, typical, np.inf)
+        errors.append(distances / np.maximum(deviations, LEAST_SCALE * typical))
+    return np.mean(errors, axis=(0, 1))
 
 
 def stated_errors(model: StochasticSurrogate) -> Array:

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from emulate._statistics import midpoint_levels
 from emulate._utils import Array, compiled
+from emulate.core import LEAST_SCALE
 from emulate.metrics._check import Check, largest_check, length_check
 from emulate.metrics._comparison import Comparison, cells, regions
 from emulate.metrics._forest import forest_means
@@ -26,9 +27,6 @@ _LEAST_PER_CELL = 20  # with 10, a right model fails one time in five
 LEAST_RUNS_FOR_CELLS = 2 * _LEAST_PER_CELL  # that can show the inputs' effect
 _LEAST_REPLICATES_TO_CHECK = 30  # for a shared point to be a cell of its own
 _DRAWS_PER_CELL = 20_000  # the model's quantiles are then exact beside the data's
-# Where the spread vanishes, as at the start of a curve, errors count against this share of the
-# typical one.
-_LEAST_SCALE = 0.25
 # With this share of the runs on one value, the spread at a point says little of how far its few
 # other runs lie, and errors count against the whole typical spread.
 _MANY_TIES = 0.3
@@ -82,7 +80,7 @@ class Output:
     def floor(self) -> float:
         """The share of the typical spread against which errors count, where there is less."""
         commonest = np.unique(self.y, return_counts=True)[1].max() - 1
-        return float(np.interp(commonest / len(self.y), [0, _MANY_TIES], [_LEAST_SCALE, 1]))
+        return float(np.interp(commonest / len(self.y), [0, _MANY_TIES], [LEAST_SCALE, 1]))
 
     @cached_property
     def scale(self) -> Array:
@@ -113,7 +111,7 @@ class Output:
         outputs that are nearly always the same, whose quantiles show no spread.
         """
         if not self.is_random:
-            return _LEAST_SCALE
+            return LEAST_SCALE
         overall = (self.scores if scores is None else scores).std()
         return float(self.floor * max(typical, self.floor * overall))
 
@@ -227,7 +225,7 @@ def cell_check(output: Output) -> Check:
 
 def misfit_check(output: Output) -> Check:
     """Return the root mean square error of an output that is not random, on all the runs."""
-    distance = float(np.sqrt(np.mean(output.scores**2))) / _LEAST_SCALE
+    distance = float(np.sqrt(np.mean(output.scores**2))) / LEAST_SCALE
     return Check(distance, distance, distance, MARGINAL_LIMIT)
 
 

@@ -42,7 +42,7 @@ from emulate.stochastic._joint import JointDistribution
 from emulate.stochastic._perturbation import knows_its_errors, marginal_errors, perturbed
 from emulate.stochastic._predictions import JointPredictions
 from emulate.stochastic._sample_weights import with_counts_as_runs
-from emulate.stochastic._summary import StochasticSummary
+from emulate.stochastic._summary import StochasticSummary, model_in_words, summarized
 from emulate.trajectories import Bootstrap, TrajectoryEmulator, training_of
 
 # Of the linear emulator, which a fit with groups keeps.
@@ -289,21 +289,10 @@ class StochasticEmulator(JointPredictions):
         errors = (seeds.conditioned or seeds.linear).moment_errors(random_state)
         return errors.reshape(2, *self._output_shape)
 
-    def _in_words(self) -> tuple[dict[str, str], dict[str, str]]:
-        """Return each output's possible values and its model, by name."""
-        values = {}
-        models = {}
-        weights = np.ravel(self.linear_weight_)
-        for k, name in enumerate(self.output_names_):
-            marginal = self._joint.marginals[k]
-            values[name] = str(marginal.support)
-            if weights[k] == 0:
-                models[name] = str(marginal)
-            elif weights[k] == 1:
-                models[name] = "the linear emulator"
-            else:
-                models[name] = f"{weights[k]:.0%} the linear emulator; the rest {marginal}"
-        return values, models
+    def _models_in_words(self) -> dict[str, str]:
+        each = zip(self._joint.marginals, np.ravel(self.linear_weight_), strict=True)
+        texts = (model_in_words(marginal, weight) for marginal, weight in each)
+        return dict(zip(self.output_names_, texts, strict=True))
 
     def summary_lines(self) -> dict[str, str]:
         seeds = self._fitted.seeds
@@ -311,13 +300,13 @@ class StochasticEmulator(JointPredictions):
             lines = {"runs": f"{self._n_runs:,}, without common seeds"}
         else:
             lines = {"runs": f"{self._n_runs:,}, on {self.n_trajectories_:,} trajectories"}
-        values, models = self._in_words()
-        names = list(values)
+        models = self._models_in_words()
+        names = list(models)
         abridged = len(names) > _DESCRIBED_OUTPUTS
         described = [names[0], names[len(names) // 2], names[-1]] if abridged else names
         for name in described:
             suffix = f" of {name}" if len(names) > 1 else ""
-            lines[f"values{suffix}"] = values[name]
+            lines[f"values{suffix}"] = str(self.supports_[name])
             lines[f"model{suffix}"] = models[name]
         if len(names) > 1:
             note = "; three are described above" if abridged else ""
@@ -353,32 +342,17 @@ class StochasticEmulator(JointPredictions):
     def summary(self) -> StochasticSummary:
         """Return what was fitted, the held-out error, and whether more runs would help."""
         seeds = self._fitted.seeds
-        crps = self._figure("crps")
-        baselines = self._figure("baseline_crps")
-        varying = np.flatnonzero(baselines) if baselines.any() else np.zeros(1, int)
-        worst = varying[np.argmax(crps[varying] / (baselines[varying] + 1e-300))]
-        coverages = self._figure("coverage")[varying]
-        coverage_gaps = np.nan_to_num(np.abs(coverages - 0.9), nan=-1)
-        places = {
-            "held-out score": worst,
-            "held-out error": self._figure("error").argmax(),
-            "90% bands hold": varying[coverage_gaps.argmax()],
-            "sampling error": self._stated_errors().argmax(),
-        }
-        names = self.output_names_
-        return StochasticSummary(
-            self._n_runs,
-            *self._in_words(),
-            held_out_crps=float(crps[worst]),
-            baseline_crps=float(baselines[worst]),
-            held_out_error=float(self._figure("error").max()),
-            held_out_coverage=float(coverages[coverage_gaps.argmax()]),
-            sampling_error=float(self._stated_errors().max()),
+        return summarized(
+            self._held_out,
+            self._stated_errors(),
+            self.output_names_,
+            n_runs=self._n_runs,
+            values={name: str(support) for name, support in self.supports_.items()},
+            models=self._models_in_words(),
             warnings=self.warnings_,
             _lines=self.summary_lines(),
             _replicated=self._has_replicates(),
             _linear=None if seeds is None else seeds.linear.summary(),
-            _worst={label: names[k] for label, k in places.items() if len(names) > 1},
         )
 
     def describe(self) -> Description:

@@ -53,6 +53,11 @@ class CommonRandomNumbers:
     noise_free: bool = False
 
     @property
+    def uses_linear(self) -> bool:
+        """Whether ``linear`` is W, or has a part in any output's distribution."""
+        return self.of_scores is None or bool(self.weights.any())
+
+    @property
     def latent_emulator(self) -> TrajectoryEmulator:
         """The emulator of W, a priori."""
         return self.of_scores or self.linear
@@ -95,7 +100,7 @@ class JointDistribution:
         """Yield G and F of (S11) for each output."""
         seeds = self.seeds
         assert seeds is not None
-        if seeds.weights.any():
+        if seeds.uses_linear:
             linear = fine_quantiles(process_of(seeds.linear), independent)
         if seeds.of_scores is None:
             latent = linear

@@ -1,7 +1,8 @@
 """Realizations: the joint distribution with each learnt part moved by a draw of its error.
 
-An output takes one of its mixtures, by their weights. Means, log variances and log odds are drawn
-from their posteriors, and v of (S2) is 0. The residual quantiles become Q(s + delta(s)), with
+An output takes the linear emulator or one of its mixtures, by their weights. Means, log variances
+and log odds are drawn from their posteriors, and v of (S2) is 0. The residual quantiles become
+Q(s + delta(s)), with
 
     delta(s) = sum_k sqrt((1 / n_k + share / R) / (k + 1)) xi_k h_k(s),   k = 0, ..., 3     (S15)
 
@@ -141,7 +142,9 @@ def perturbed(joint: JointDistribution, rng: np.random.Generator) -> JointDistri
     variances = np.zeros(len(joint.marginals)) if seeds is None else _seed_variances(seeds)
     each = zip(joint.marginals, variances, strict=True)
     joint = replace(joint, marginals=tuple(_distribution(*pair, rng) for pair in each))
-    if seeds is not None and seeds.weights.any():
+    if seeds is not None:
+        seeds = replace(seeds, weights=1.0 * (rng.random() < seeds.weights))
+    if seeds is not None and seeds.uses_linear:
         seeds = replace(seeds, linear=seeds.linear.realizations(1, draw_seed(rng))[0])
     if seeds is not None and seeds.of_scores is not None:
         seeds = replace(seeds, of_scores=seeds.of_scores.realizations(1, draw_seed(rng))[0])

@@ -1,10 +1,16 @@
 """What an emulator is, how well it predicts left-out runs, and whether more runs would help."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
+from emulate._utils import Array
 from emulate.core import aligned
+from emulate.stochastic._conditional import ConditionalDistribution
+from emulate.stochastic._held_out_figures import HeldOutFigures
 from emulate.trajectories import Summary
 
 _DETECTABLE_ERROR = 0.15  # deviations: about what a thousand runs at one point can just detect
@@ -99,3 +105,39 @@ class StochasticSummary:
         for label, name in self._worst.items():
             lines[label] += f" (of {name}, the worst output)"
         return aligned(self._lines | lines, self.warnings)
+
+
+def model_in_words(marginal: ConditionalDistribution, linear_weight: float) -> str:
+    if linear_weight == 0:
+        return str(marginal)
+    if linear_weight == 1:
+        return "the linear emulator"
+    return f"{linear_weight:.0%} the linear emulator; the rest {marginal}"
+
+
+def summarized(
+    held_out: Sequence[HeldOutFigures], stated_errors: Array, names: list[str], **rest: Any
+) -> StochasticSummary:
+    """Return the summary with each figure of its worst output, and the ``rest`` of the fields."""
+    crps = np.array([figures.crps for figures in held_out])
+    baselines = np.array([figures.baseline_crps for figures in held_out])
+    errors = np.array([figures.error for figures in held_out])
+    coverages = np.array([figures.coverage for figures in held_out])
+    varying = np.flatnonzero(baselines) if baselines.any() else np.zeros(1, int)
+    by_score = varying[np.argmax(crps[varying] / (baselines[varying] + 1e-300))]
+    by_coverage = varying[np.nan_to_num(np.abs(coverages[varying] - 0.9), nan=-1).argmax()]
+    places = {
+        "held-out score": by_score,
+        "held-out error": errors.argmax(),
+        "90% bands hold": by_coverage,
+        "sampling error": stated_errors.argmax(),
+    }
+    return StochasticSummary(
+        held_out_crps=float(crps[by_score]),
+        baseline_crps=float(baselines[by_score]),
+        held_out_error=float(errors.max()),
+        held_out_coverage=float(coverages[by_coverage]),
+        sampling_error=float(stated_errors.max()),
+        _worst={label: names[k] for label, k in places.items() if len(names) > 1},
+        **rest,
+    )

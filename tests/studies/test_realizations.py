@@ -23,6 +23,7 @@ from emulate import (
     save,
 )
 from emulate._regression import KernelData, KernelErrors, KernelFunction, WaveSums, axis_fits
+from emulate.core import distance_of_realizations
 from emulate.galerkin import AffineSystem
 
 pytestmark = pytest.mark.filterwarnings("ignore::emulate.exceptions.EmulateWarning")
@@ -205,3 +206,26 @@ def test_a_mean_that_the_runs_barely_follow_is_not_passed_off_as_noise():
     summary = StochasticEmulator(SQUARE).fit(X, y).summary()
     assert summary.noise_may_be_misfit
     assert "run a few points again" in str(summary)
+
+
+def test_the_stated_error_counts_each_point_in_its_own_deviations():
+    """Pooled, the one wide point would give 0.98."""
+    scores = stats.norm.ppf((np.arange(100) + 0.5) / 100)
+    deviations = np.array([1.0, 1, 1, 10]) / scores.std()
+    fitted = deviations[:, None, None] * scores
+    shifts = np.array([0.1, 0.1, 0.1, 10])[:, None, None]
+    found = distance_of_realizations(fitted, [fitted + shifts, fitted - shifts])
+    assert found == pytest.approx([(3 * 0.1 + 1) / 4])
+
+
+@pytest.mark.slow
+def test_where_seeds_leave_the_kind_of_model_open_realizations_are_of_both():
+    rng = np.random.default_rng(0)
+    X = SQUARE.sample(100, 0)
+    groups = np.arange(100) // 5
+    y = X[:, 0] + rng.normal(size=20)[groups] + 0.3 * rng.normal(size=100)
+    model = StochasticEmulator(SQUARE).fit(X, y, groups)
+    assert 0.1 < model.linear_weight_ < 0.9
+    weights = [float(one.linear_weight_) for one in model.realizations(100, 0)]
+    assert set(weights) == {0, 1}
+    assert np.mean(weights) == pytest.approx(model.linear_weight_, abs=0.15)  # 3 standard errors
