@@ -180,12 +180,12 @@ class Validation:
         check = worst.marginal
         baseline = f"A model that ignores the inputs is off by {worst.baseline:.2f} or more."
         stated = [o.stated_error for o in self.outputs if o.stated_error is not None]
+        shown = (
+            f"Passed: the runs show an error of {check.estimate:.2f} standard deviations at a point "
+            f"(probably under {check.high:.2f}), and the limit is {check.limit}."
+        )
         if not stated:
-            return (
-                "Passed: the distribution at a point is off by no more than about "
-                f"{check.high:.2f} standard deviations, and the limit is {check.limit}. Of that, "
-                f"{check.estimate:.2f} shows above the noise of the runs. {baseline}"
-            )
+            return f"{shown} {baseline}"
         if any(map(math.isnan, stated)):
             unseen = f"{_REPLICATES_NOTE} would show it"
         else:
@@ -196,10 +196,7 @@ class Validation:
                 f"That holds only at the {self.n_points:,} points that were run, which are "
                 "training points or too few, and nothing is shown between them"
             )
-        return (
-            f"Passed: the runs show an error of {check.estimate:.2f} standard deviations (up to "
-            f"{check.high:.2f}), and the limit is {check.limit}. {scope}; {unseen}. {baseline}"
-        )
+        return f"{shown} {scope}; {unseen}. {baseline}"
 
     def _against_threshold(self, threshold: float) -> str:
         side = "within" if self.passed else "above"

@@ -36,6 +36,9 @@ from emulate.trajectories import process_of, training_of
 
 _DEGREES = np.arange(4)
 _LOGIT_PER_SCORE = 1.7  # expit(1.7 s) is within 0.01 of the normal distribution function
+# Over the number of seeds: the least share of realizations, up to half, that take a mixture in place
+# of the linear emulator. Resampled seeds have no tail beyond the farthest of them.
+_DOUBTED_SEEDS = 8.0
 
 
 def _hermite_values() -> Array:
@@ -143,7 +146,8 @@ def perturbed(joint: JointDistribution, rng: np.random.Generator) -> JointDistri
     each = zip(joint.marginals, variances, strict=True)
     joint = replace(joint, marginals=tuple(_distribution(*pair, rng) for pair in each))
     if seeds is not None:
-        seeds = replace(seeds, weights=1.0 * (rng.random() < seeds.weights))
+        doubt = min(_DOUBTED_SEEDS / len(training_of(seeds.linear).runs), 0.5)
+        seeds = replace(seeds, weights=1.0 * (rng.random() < np.minimum(seeds.weights, 1 - doubt)))
     if seeds is not None and seeds.uses_linear:
         seeds = replace(seeds, linear=seeds.linear.realizations(1, draw_seed(rng))[0])
     if seeds is not None and seeds.of_scores is not None:

@@ -52,7 +52,7 @@ def estimate(
     level : float
         The probability with which the interval is to hold the simulator's value.
     n_realizations : int
-        More give steadier ends.
+        More give steadier ends. It is raised to 2 / (1 - level), which an interval needs.
     random_state : None, int, Generator or RandomState
 
     Returns
@@ -93,7 +93,9 @@ def estimate(
         else:
             outcome = (question.stochastic_at if stochastic else question.deterministic_at)(X)
     with recorded_warnings() as messages:
-        unseen = unseen_tail(surrogate, quantity, read) if over_law or stochastic else None
+        unseen = None
+        if over_law or stochastic:
+            unseen = unseen_tail(surrogate, quantity, read, outcome.value)
         if over_law:
             law.warn_if_dependent("estimate")
             unseen = unseen_region(surrogate, outcome.deciding) or unseen

@@ -29,6 +29,10 @@ class _NamedRun(np.ndarray):
             return self._by_output()[key]
         return super().__getitem__(key)
 
+    def __getattr__(self, name: str) -> Any:
+        hint = f"; write run[{name!r}]" if name in (self.names or ()) else ""
+        raise AttributeError(f"A run is an array, and has no attribute {name!r}{hint}.")
+
     def _named(self, name: str) -> Any:
         if name not in (self.names or ()):
             raise KeyError(f"{name!r} is none of the outputs {listed(self.names or (), 12)}.")

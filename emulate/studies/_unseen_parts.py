@@ -3,7 +3,7 @@
 import numpy as np
 
 from emulate._utils import Array
-from emulate.core import Surrogate
+from emulate.core import StochasticSurrogate, Surrogate
 from emulate.studies._quantities import Probability, Quantile, Quantity
 from emulate.studies._run_values import RunValues
 
@@ -36,7 +36,7 @@ def _is_settled_by_bounds(model: Surrogate, quantity: Probability, column: int |
     return not any(low < limit < high for limit in limits)
 
 
-def unseen_tail(model: Surrogate, quantity: Quantity, read: RunValues) -> str | None:
+def unseen_tail(model: Surrogate, quantity: Quantity, read: RunValues, value: Array) -> str | None:
     """Say so if no run falls in the tail that is asked about, or could be expected to."""
     runs = model.training_runs()
     if runs is None:
@@ -52,4 +52,9 @@ def unseen_tail(model: Surrogate, quantity: Quantity, read: RunValues) -> str | 
         share = quantity._of_runs(values, np.ones(len(values)))
         if share in (0, 1):
             return f"{tail}: the event happened in {'all' if share else 'none'} of the runs"
+        if (
+            isinstance(model, StochasticSurrogate)
+            and count * np.minimum(value, 1 - value).max() < 1
+        ):
+            return f"{tail}: {count:,} independent runs cannot show so rare an outcome"
     return None

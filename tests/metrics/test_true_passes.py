@@ -67,7 +67,6 @@ def judged(model, *reference, **options):
 def test_single_runs_say_what_they_cannot_show():
     result = judged(Smooth(1), *runs(1, 600))
     assert result.passed
-    assert "off by no more than" not in result.verdict
     assert "cannot show misfit at single new points; 8 runs at each of 25" in result.verdict
     assert "itself expects an error of 0.2" in judged(Smooth(0, 0.2), *runs(0, 600)).verdict
 
