@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from emulate.io import load, save
     from emulate.running import Checkpoint, Program, pointwise, run_design
     from emulate.stochastic import StochasticEmulator
-    from emulate.studies import estimate
+    from emulate.studies import Study, estimate
     from emulate.trajectories import TrajectoryEmulator, stack_trajectories
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "StochasticEmulator",
     "StochasticGalerkin",
     "StochasticSurrogate",
+    "Study",
     "Surrogate",
     "TrajectoryEmulator",
     "as_surrogate",
@@ -56,6 +57,7 @@ _HOMES = {
     "StochasticEmulator": "stochastic",
     "StochasticGalerkin": "galerkin",
     "StochasticSurrogate": "core",
+    "Study": "studies",
     "Surrogate": "core",
     "TrajectoryEmulator": "trajectories",
     "as_surrogate": "adapters",

@@ -105,3 +105,7 @@ class ProgramError(RuntimeError):
 
 class TailWarning(EmulateWarning):
     """A few samples make most of the variance, so an error bar may be far too small."""
+
+
+class InfeasibleWarning(EmulateWarning):
+    """No design was found that surely meets the constraints."""

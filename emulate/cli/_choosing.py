@@ -11,14 +11,13 @@ import pandas as pd
 
 from emulate._utils import warn
 from emulate.chaos import BayesianPCE, SparsePCE
-from emulate.cli._noise_finding import NoiseFinding, noise_in
 from emulate.cli._reporting import shows_progress
 from emulate.core import TOLERATED_IMPOSSIBLE_SHARE, Surrogate, find_support
 from emulate.deterministic import DeterministicEmulator
 from emulate.exceptions import PoorFitWarning
 from emulate.inputs import Inputs
 from emulate.io import RunTable
-from emulate.stochastic import StochasticEmulator
+from emulate.stochastic import NoiseFinding, StochasticEmulator, noise_in
 from emulate.trajectories import TrajectoryEmulator
 
 _NEGLIGIBLE_ERROR = 1e-11  # a leave-one-out error that is rounding

@@ -26,5 +26,6 @@ from emulate.core._stochastic import (
 )
 from emulate.core._support import TOLERATED_IMPOSSIBLE_SHARE, Support, find_support
 from emulate.core._surrogate import Surrogate, as_realizations, by_position, known_runs
+from emulate.core._updates import MOST_GROWTH, MOST_SETBACK, WarmStart, with_earlier_runs
 
 __all__ = ["Description", "ModelFigure", "StochasticSurrogate", "Surrogate"]

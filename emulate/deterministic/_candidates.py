@@ -41,6 +41,15 @@ class Candidate:
         return isinstance(self.function, KernelPart)
 
     @property
+    def warm_refit(self) -> Callable[[Points], "Candidate"]:
+        """As ``refit``, but an expansion too keeps what it has learnt."""
+        if isinstance(self.function, ChaosPart):
+            scale = self.scale
+            like = self.function.pce
+            return partial(chaos_candidate, scale.outputs, scale.logarithmic, like=like)
+        return self.refit
+
+    @property
     def losses(self) -> Array:
         """L of (D1), for each of its outputs."""
         sizes = [np.mean(np.abs(errors), axis=0) for errors in (self.errors, self.fixed_errors)]
@@ -61,12 +70,16 @@ def output_errors(points: Points, scale: Scale, residuals: Array) -> Array:
     return y[:, scale.outputs] - scale.inverse(scale(y) - residuals)[0]
 
 
-def chaos_candidate(outputs: Array, logarithmic: bool, points: Points) -> Candidate:
+def chaos_candidate(
+    outputs: Array, logarithmic: bool, points: Points, like: BayesianPCE | None = None
+) -> Candidate:
     scale = Scale.of(points.y, outputs, logarithmic, points.bounds)
     z = scale(points.y)
     pce = BayesianPCE(points.inputs)
+    if like is not None and not like.inputs_.same_law(points.inputs):  # as a learnt law is not
+        like = None
     with recorded_warnings(silent=True):
-        residuals, aliasing = fit_with_residuals(pce, points.X, z, points.weights)
+        residuals, aliasing = fit_with_residuals(pce, points.X, z, points.weights, like)
     # Its own estimate knows of grids and of the gaps between runs.
     spreads = standardized(z)[2]
     residual_rms = standardized(np.vstack([residuals, -residuals]))[2]

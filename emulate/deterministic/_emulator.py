@@ -20,10 +20,12 @@ from emulate.chaos import (
     warn_of_poor_fit,
 )
 from emulate.core import (
+    MOST_SETBACK,
     Estimator,
     Realizations,
     SobolIndices,
     TrainingData,
+    WarmStart,
     as_realizations,
     by_output,
     by_position,
@@ -32,11 +34,12 @@ from emulate.core import (
     known_runs,
     supports_for,
     with_common_error,
+    with_earlier_runs,
 )
 from emulate.deterministic._blend import Blend, blend_of
 from emulate.deterministic._drawn_blends import blend_errors
-from emulate.deterministic._fit_search import SEPARATE_OUTPUTS, candidates
-from emulate.deterministic._gathered_runs import gathered
+from emulate.deterministic._fit_search import SEPARATE_OUTPUTS, Finalists, candidates
+from emulate.deterministic._gathered_runs import Points, gathered
 from emulate.deterministic._members import ChaosPart
 from emulate.deterministic._settings import BLEND
 from emulate.exceptions import DesignWarning
@@ -86,6 +89,7 @@ class DeterministicEmulator(Estimator):
     _blend: Blend
     _basis: Basis  # of the constant alone, which checks points against the inputs' law
     _runs: tuple[Array, ...] | None
+    _start: WarmStart[Finalists] | None = None
     loo_error_: Array
     bounds_: Array
 
@@ -102,17 +106,50 @@ class DeterministicEmulator(Estimator):
 
         A run of weight k counts as k runs at its point: any noise has a k-th of the variance.
         """
+        self._fit(X, y, sample_weight, None)
+        return self
+
+    @fitting
+    def partial_fit(self, X: Data, y: Data) -> Self:
+        """Add runs, starting from what was learnt. It takes a fraction of the time of a fit.
+
+        It is a full fit once the runs have grown by a fifth since the last one, if the new runs raise
+        the held-out error by half, and after loading.
+        """
+        if self.__sklearn_is_fitted__():
+            self._fit(*with_earlier_runs(self, X, y), None, self._start)
+        else:
+            self._fit(X, y, None, None)
+        return self
+
+    def _blended(
+        self, points: Points, n_runs: int, start: WarmStart[Finalists] | None
+    ) -> tuple[Array, Array, Array]:
+        """Set the blend; return its aliasing, its mean square errors, and those at the points."""
+        warm = start.learnt.candidates(points) if start and start.serves(n_runs) else None
+        found, aliasing = warm or candidates(points)
+        self._blend, mean_squares, loo_errors = blend_of(found, aliasing, points)
+        shares = mean_squares / (points.y.var(axis=0) + np.finfo(float).tiny)
+        if warm and np.any(shares > MOST_SETBACK * np.ravel(self.loo_error_) + BLEND.exact_error):
+            return self._blended(points, n_runs, None)
+        n_searched = start.n_searched if start and warm else n_runs
+        self._start = WarmStart(Finalists.of(found, points), n_searched)
+        return aliasing, mean_squares, loo_errors
+
+    def _fit(
+        self, X: Data, y: Data, sample_weight: ArrayLike | None, start: WarmStart[Finalists] | None
+    ) -> None:
         rng = as_generator(0 if self.random_state is None else self.random_state)
         data = self._training_data(X, y, partial(inputs_for, self.inputs), sample_weight)
         shape = data.y.shape[1:]
-        self.loo_error_ = np.zeros(shape)
+        if start is None:
+            self.loo_error_ = np.zeros(shape)
         points, point_of_run, space = gathered(data, partial(self._bounds, data), rng)
         self._basis = basis_of(space, np.zeros((1, len(data.inputs)), np.int16))
         weights = np.ones(len(data.X)) if data.weights is None else data.weights
         self.bounds_ = points.bounds.reshape(2, *shape)
         with one_blas_thread():
-            found, aliasing = candidates(points)
-            self._blend, mean_squares, loo_errors = blend_of(found, aliasing, points)
+            aliasing, mean_squares, loo_errors = self._blended(points, len(data.X), start)
         spreads = standardized(data.columns, weights)[2]
         spreads = np.where(spreads > 0, spreads, np.inf)
         scatter = (data.columns - points.y[point_of_run]) / spreads
@@ -133,7 +170,6 @@ class DeterministicEmulator(Estimator):
         most_aliased = aliasing.sum(axis=1).argmax()
         warn_of_aliasing(data.inputs, aliasing[most_aliased], errors[most_aliased])
         warn_of_poor_fit(errors, len(points.X), self.output_names_, np.ones(len(errors), bool))
-        return self
 
     def _bounds(self, data: TrainingData, means: Array) -> Array:
         """Return the stated bounds, or those that the ``means`` at the points show.

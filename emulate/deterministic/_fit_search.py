@@ -5,13 +5,13 @@ with learnt directions and steps, and the best of those start a search on the ot
 points, a sample goes through all that, and only the best fits are made again with the rest.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from emulate._regression import (
-    oblique_fits,
-)
+from emulate._regression import oblique_fits
 from emulate._utils import Array
 from emulate.chaos import standardized
 from emulate.deterministic._candidates import Candidate, chaos_candidate, loss_table
@@ -90,15 +90,46 @@ def _finalists(found: list[Candidate], n_outputs: int) -> list[Candidate]:
     return [found[k] for k in np.flatnonzero(kept.any(axis=1))]
 
 
-def candidates(points: Points) -> tuple[list[Candidate], Array]:
-    """Return the fits that are worth weighing, and each output's aliasing, as in `Candidate`."""
-    n_outputs = points.y.shape[1]
-    is_sampled = len(points.X) > _SEARCH_POINTS
-    found = _searched(points.sample(_SEARCH_POINTS) if is_sampled else points)
-    aliasing = np.zeros((n_outputs, len(points.inputs)))
+def _aliasing(found: list[Candidate], points: Points) -> Array:
+    """Return that of each output's best expansion, as in `Candidate`."""
+    aliasing = np.zeros((points.y.shape[1], len(points.inputs)))
     expansions = [candidate for candidate in found if not candidate.is_kernel]
     for expansion in sorted(expansions, key=lambda candidate: -candidate.losses.mean()):
         aliasing[expansion.scale.outputs] = expansion.aliasing
+    return aliasing
+
+
+def candidates(points: Points) -> tuple[list[Candidate], Array]:
+    """Return the fits that are worth weighing, and each output's aliasing."""
+    is_sampled = len(points.X) > _SEARCH_POINTS
+    found = _searched(points.sample(_SEARCH_POINTS) if is_sampled else points)
+    aliasing = _aliasing(found, points)
     if is_sampled:
-        found = [candidate.refit(points) for candidate in _finalists(found, n_outputs)]
+        found = [candidate.refit(points) for candidate in _finalists(found, points.y.shape[1])]
     return found, aliasing
+
+
+def _kind_of(points: Points) -> list[object]:
+    """Return all that decides which fits are possible."""
+    parts = points.wide, points.box.sources, np.isfinite(points.bounds), np.ptp(points.y, 0) > 0
+    return [points.is_star, *(part.tolist() for part in parts)]
+
+
+@dataclass(frozen=True, eq=False)
+class Finalists:
+    """The best fits of a search, to be made again with more runs."""
+
+    refits: list[Callable[[Points], Candidate]]
+    kind: list[object]
+
+    @classmethod
+    def of(cls, found: list[Candidate], points: Points) -> "Finalists":
+        best = _finalists(found, points.y.shape[1])
+        return cls([candidate.warm_refit for candidate in best], _kind_of(points))
+
+    def candidates(self, points: Points) -> tuple[list[Candidate], Array] | None:
+        """Return what `candidates` does, or None if the new runs call for other kinds of fit."""
+        if _kind_of(points) != self.kind:
+            return None
+        found = [refit(points) for refit in self.refits]
+        return found, _aliasing(found, points)

@@ -79,10 +79,6 @@ class KernelTrial:
         """Learn a kernel, starting from another trial's."""
         return other.kernel.climbed(self._learning_data)
 
-    def _refit(self, kernel: KernelParameters, points: Points) -> Candidate:
-        trial = KernelTrial(points, *self._choices)
-        return trial._tested(kernel.refined(trial._learning_data))
-
     def candidates(self, fits: list[KernelFit]) -> list[Candidate]:
         return list(map(self.candidate, fits))
 
@@ -150,11 +146,18 @@ class KernelTrial:
         scale = self.scale.held(residuals[0, free])
         errors, fixed_errors = (output_errors(points, scale, r) for r in residuals)
         complexity = len(function.embedding.parameters) / len(self._free)
-        refit = partial(self._refit, learnt.kernel)
+        refit = partial(_refitted, self._choices, learnt.kernel)
         sides = (scale.inverse(self._spreads * f)[0] for f in function.beside_gaps())
         square_jumps = sum(np.mean((above - below) ** 2, axis=0) for below, above in sides)
         hidden = BLEND.misplaced * square_jumps / len(rows)
         return Candidate(part, scale, errors, fixed_errors, complexity, refit, hidden)
+
+
+def _refitted(
+    choices: tuple[Array, bool, bool], kernel: KernelParameters, points: Points
+) -> Candidate:
+    trial = KernelTrial(points, *choices)
+    return trial._tested(kernel.refined(trial._learning_data))
 
 
 def kernel_trials(points: Points, outputs: Array) -> Iterator[KernelTrial]:

@@ -14,6 +14,7 @@ from emulate.running._references import (
 )
 from emulate.running._run_design import inputs_of, run_design
 from emulate.running._runner import FIRST_RUNS, Runner
+from emulate.running._single_runs import RunOutcome, SingleRuns, accepts_seed, check_declared
 from emulate.running._templates import Places, typed_text
 from emulate.running._vectorised import NotVectorisedError, Vectorised
 from emulate.running.outputs import split_outputs

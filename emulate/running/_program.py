@@ -261,13 +261,17 @@ def runs_singly(simulator: object) -> bool:
     return isinstance(simulator, Program | _Pointwise)
 
 
+def unwrapped(simulator: Any) -> Any:
+    """Return the user's own function."""
+    return simulator.function if isinstance(simulator, _Pointwise) else simulator
+
+
 def takes_seed(simulator: Any) -> bool:
     """Tell a simulator ``f(X, seed)`` from a deterministic ``f(X)``."""
     if isinstance(simulator, Program):
         return "seed" in simulator._extras
-    function = simulator.function if isinstance(simulator, _Pointwise) else simulator
     try:
-        signature = inspect.signature(function)
+        signature = inspect.signature(unwrapped(simulator))
     except (TypeError, ValueError):
         return False
     positional = [p for p in signature.parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]

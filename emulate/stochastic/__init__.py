@@ -12,6 +12,7 @@
 
 from emulate.core import Support
 from emulate.stochastic._emulator import StochasticEmulator
+from emulate.stochastic._noise_finding import NoiseFinding, noise_in
 from emulate.stochastic._stored import STOCHASTIC_KINDS
 from emulate.stochastic._summary import StochasticSummary
 from emulate.stochastic._trajectories import Trajectories

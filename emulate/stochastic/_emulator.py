@@ -26,22 +26,25 @@ from emulate.core import (
     ModelFigure,
     Realizations,
     TrainingData,
+    WarmStart,
     encode_groups,
     fitting,
     kept_runs,
     seen_outputs,
     supports_for,
+    with_earlier_runs,
     without_copies,
 )
 from emulate.inputs import InputsLike, inputs_for
 from emulate.stochastic._all_runs import AllRuns
 from emulate.stochastic._diagnosis import diagnose
-from emulate.stochastic._fitting import fit_joint
+from emulate.stochastic._fitting import fit_joint, refitted
 from emulate.stochastic._held_out_figures import HeldOutFigures
 from emulate.stochastic._joint import JointDistribution
 from emulate.stochastic._perturbation import knows_its_errors, marginal_errors, perturbed
 from emulate.stochastic._predictions import JointPredictions
 from emulate.stochastic._sample_weights import with_counts_as_runs
+from emulate.stochastic._selection import ModelAverage
 from emulate.stochastic._summary import StochasticSummary, model_in_words, summarized
 from emulate.trajectories import Bootstrap, TrajectoryEmulator, training_of
 
@@ -108,10 +111,12 @@ class StochasticEmulator(JointPredictions):
     """
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    __metadata_request__partial_fit = {"groups": True}  # noqa: RUF012
 
     _held_out: tuple[HeldOutFigures, ...]
     _runs: tuple[Array, ...] | None
     _n_runs: int
+    _start: WarmStart[dict[int, ModelAverage]] | None = None
 
     def __init__(
         self,
@@ -143,6 +148,33 @@ class StochasticEmulator(JointPredictions):
         have weights. Whole ones count how often a run came out so, if outputs can tie. Others are
         relative, as in importance sampling, and all runs then count as (sum w)^2 / sum w^2.
         """
+        self._fit(X, y, groups, sample_weight, None)
+        return self
+
+    @fitting
+    def partial_fit(self, X: Data, y: Data, groups: Labels | None = None) -> Self:
+        """Add runs, starting from what was learnt. It takes a fraction of the time of a fit.
+
+        It is a full fit once the runs have grown by a fifth since the last one, if the new runs raise
+        the held-out score by half, after loading, and if ``inputs`` is None.
+        """
+        if not self.__sklearn_is_fitted__():
+            self._fit(X, y, groups, None, None)
+            return self
+        group_name = self.group_name_
+        all_groups = _with_earlier_groups(self._kept_runs(), groups, len(self._points(X)))
+        self._fit(*with_earlier_runs(self, X, y), all_groups, None, self._start)
+        self.group_name_ = group_name
+        return self
+
+    def _fit(
+        self,
+        X: Data,
+        y: Data,
+        groups: Labels | None,
+        sample_weight: ArrayLike | None,
+        start: WarmStart[dict[int, ModelAverage]] | None,
+    ) -> None:
         degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
         rng = as_generator(0 if self.random_state is None else self.random_state)
         if (
@@ -172,7 +204,7 @@ class StochasticEmulator(JointPredictions):
                 independent = data.inputs.decouple(training_of(linear).runs.X)
                 columns = training_of(linear).runs.y
             runs = AllRuns(space, independent, columns, supports, degree, weights)
-            self._joint, self._held_out = fit_joint(runs, linear, rng)
+            self._fit_joint(runs, linear, rng, start)
             self._basis = _extrapolation_basis(space, self._joint)
             self._derived = {}
             self._n_runs = len(data.X)
@@ -181,7 +213,21 @@ class StochasticEmulator(JointPredictions):
             )
             self.group_name_ = group_names[0] if group_names else None
             diagnose(data, runs, self._joint, self._held_out, self.output_names_)
-        return self
+
+    def _fit_joint(
+        self,
+        runs: AllRuns,
+        linear: TrajectoryEmulator | None,
+        rng: np.random.Generator,
+        start: WarmStart[dict[int, ModelAverage]] | None,
+    ) -> None:
+        n_searched = len(runs.y)
+        warm = None
+        if start and start.serves(len(runs.y)) and self.inputs_.same_law(runs.space.inputs):
+            warm = refitted(start.learnt, runs)
+            n_searched = start.n_searched if warm else n_searched
+        self._joint, self._held_out, averages = fit_joint(runs, linear, rng, warm)
+        self._start = WarmStart(averages, n_searched) if averages else None
 
     @property
     def stands_for_mean(self) -> bool:  # type: ignore[override]
@@ -384,6 +430,20 @@ class StochasticEmulator(JointPredictions):
         if self.joint_draws and self._seeds("refit").conditioned is not None:
             raise ValueError("Cross-validation concerns the fit itself; call it before condition.")
         return super().refit(X, y, groups)
+
+
+def _with_earlier_groups(
+    earlier: tuple[Array, Array, Array | None], groups: Labels | None, n_new: int
+) -> Array | None:
+    """Return the labels of the earlier runs and then of the new. An unlabelled run is alone."""
+    if groups is None and earlier[2] is not None:
+        raise ValueError("This emulator was fitted with groups; give those of the new runs too.")
+    if groups is None:
+        return None
+    codes, labels = encode_groups(groups, n_new)
+    if earlier[2] is not None:
+        return np.array([*earlier[2].tolist(), *labels[codes].tolist()], dtype=object)
+    return np.append(len(labels) + np.arange(len(earlier[0])), codes)
 
 
 def _fit_linear(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from emulate._utils import Array
+from emulate.core import MOST_SETBACK, Support
 from emulate.stochastic._all_runs import SEARCHED_OUTPUTS, AllRuns
 from emulate.stochastic._chain_fit import with_chain
 from emulate.stochastic._common_random_numbers import (
@@ -29,12 +30,43 @@ from emulate.stochastic._transformations import transformations_for
 from emulate.trajectories import TrajectoryEmulator
 
 _LEAST_SHARE = 1e-6  # of its variance, by which even an exact output gives way in (S13)
+_MOST_KEPT_VALUES = 5000  # of runs whose fits are kept for warm starts, which take up to 50 MB
+
+
+def refitted(averages: dict[int, ModelAverage], runs: AllRuns) -> dict[int, ModelAverage] | None:
+    """Fit each output's kinds of mixture to more runs, unless those call for others."""
+    updated = {}
+    for output, average in averages.items():
+        if _kind_of(average.runs.support) != _kind_of(runs.supports[output]):
+            return None
+        same_kinds = runs.refitted(output, average, REFITS.learning_steps, runs.search_rows)
+        updated[output] = same_kinds.reweighted()
+        if _share_left(updated[output]) > MOST_SETBACK * _share_left(average):
+            return None
+    return updated
+
+
+def _kind_of(support: Support) -> list[object]:
+    return [support.low, support.high, support.step, support.atoms.tolist()]
+
+
+def _share_left(average: ModelAverage) -> float:
+    """Return the held-out CRPS over that of ignoring the inputs."""
+    y = average.runs.y
+    figures = held_out_figures(average.left_out(), y, len(y), average.runs.weights)
+    return figures.crps / (figures.baseline_crps + 1e-300)
 
 
 def fit_joint(
-    runs: AllRuns, linear: TrajectoryEmulator | None, rng: np.random.Generator
-) -> tuple[JointDistribution, tuple[HeldOutFigures, ...]]:
-    """Fit the outputs and their dependence. With seeds, runs are in the linear fit's order."""
+    runs: AllRuns,
+    linear: TrajectoryEmulator | None,
+    rng: np.random.Generator,
+    averages: dict[int, ModelAverage] | None = None,
+) -> tuple[JointDistribution, tuple[HeldOutFigures, ...], dict[int, ModelAverage]]:
+    """Fit the outputs and their dependence. With seeds, runs are in the linear fit's order.
+
+    ``averages`` take the place of a search. They are returned too, if the runs are few.
+    """
     n_runs, n_outputs = runs.y.shape
     rows = runs.search_rows
     confinements = tuple(
@@ -45,7 +77,10 @@ def fit_joint(
     marginals: dict[int, ConditionalDistribution] = {}
     figures: dict[int, HeldOutFigures] = {}
     linear_weights = np.zeros(n_outputs)
-    for output, reference, average in _fit_outputs(runs):
+    kept = {}
+    for output, reference, average in _fit_outputs(runs, averages or {}):
+        if runs.y.size <= _MOST_KEPT_VALUES:
+            kept[output] = average
         if folds is not None and output == reference:
             refit = partial(runs.refitted, output, average, REFITS.refit_steps)
             linear_weights[output], figures[output] = folds.weigh_linear(
@@ -65,7 +100,7 @@ def fit_joint(
         seeds = CommonRandomNumbers(linear, linear_weights, confinements)
         seeds = with_latent_process(seeds, in_order, runs.max_degree, rng)
     if n_outputs == 1:
-        return JointDistribution(in_order, None, seeds), held_out
+        return JointDistribution(in_order, None, seeds), held_out, kept
 
     if seeds is None:
         scores = normal_scores(in_order, runs.independent[rows], runs.y[rows], rng)
@@ -75,10 +110,12 @@ def fit_joint(
     shares = np.array([of_output.error for of_output in held_out]) + _LEAST_SHARE
     invariants = Invariants.of(runs.y, shares * runs.y.var(axis=0))
     joint = JointDistribution(in_order, copula, seeds, invariants)
-    return (joint if seeds else with_chain(joint, runs, scores, held_out)), held_out
+    return (joint if seeds else with_chain(joint, runs, scores, held_out)), held_out, kept
 
 
-def _fit_outputs(runs: AllRuns) -> Iterator[tuple[int, int, ModelAverage]]:
+def _fit_outputs(
+    runs: AllRuns, given: dict[int, ModelAverage]
+) -> Iterator[tuple[int, int, ModelAverage]]:
     """Yield each output, the one that was searched for it, and its fit to the search's runs."""
     rows = runs.search_rows
     points = runs.points(rows)
@@ -86,7 +123,9 @@ def _fit_outputs(runs: AllRuns) -> Iterator[tuple[int, int, ModelAverage]]:
     fits: dict[int, ModelAverage] = {}
     for place, (output, neighbour, reference) in enumerate(plan):
         of_output = runs.of_output(output, rows, points)
-        if output == reference:
+        if given:
+            fits[output] = given[output]
+        elif output == reference:
             fits[output] = select(of_output)
         else:
             fits[output] = fits[neighbour].followed_by(of_output)

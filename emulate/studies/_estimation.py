@@ -20,6 +20,7 @@ from emulate.core import StochasticSurrogate, by_position
 from emulate.exceptions import ExtrapolationWarning, TailWarning
 from emulate.inputs import InputsLike, WhatIf
 from emulate.studies._answer import Answer
+from emulate.studies._ensemble import Ensemble
 from emulate.studies._quantities import Probability, Quantity
 from emulate.studies._question import Outcome, Question
 from emulate.studies._run_values import RunValues
@@ -87,7 +88,7 @@ def estimate(
     X = law.points(np.zeros((1, len(surrogate.inputs_)))) if at is None else law.completed(at)
     with one_blas_thread(), recorded_warnings(silent=True):
         realizations = surrogate.realizations(count, draw_seed(rng))
-        question = Question(surrogate, realizations, quantity, read, rng)
+        question = Question(Ensemble(surrogate, realizations), quantity, read, rng)
         if over_law:
             outcome = (question.stochastic_over if stochastic else question.deterministic_over)(law)
         else:

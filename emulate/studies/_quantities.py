@@ -3,23 +3,63 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from emulate._utils import Array, check_number
-from emulate.core import StochasticSurrogate
-from emulate.studies._run_values import OutputLike
+from emulate.core import StochasticSurrogate, Surrogate
+from emulate.studies._run_values import OutputLike, RunValues
 
 _SCORES = np.linspace(-4.5, 4.5, 61)  # normal ones, at which a point's quantiles stand for its law
 _GRIDS = 8  # shifted ones, for parts of the points: one is too coarse if the points hardly differ
 _PART_OF_STEP = 1e-3  # by which a limit is lowered, so that a count on it is not below it
+_SUREST_SCORE = 8.0  # the normal score of a probability that rounds to 0 or 1
+# Of a probability; and half as much of the runs' deviation for other quantities. An interval that
+# reaches no farther seldom changes a decision.
+_SMALL_SHARE = 0.1
+_DISTRUST = 2.0  # times a model's own error, in looking for failures that it has missed
+
+
+def _weighted_quantile(values: Array, weights: Array, level: float) -> Array:
+    """As NumPy's "inverted_cdf" along the last axis, which takes the rows one by one."""
+    order = np.argsort(values, axis=-1)
+    reached = np.cumsum(weights[order], axis=-1)
+    places = np.sum(reached < level * reached[..., -1:], axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, places, -1), -1)[..., 0]
+
+
+class Statistic(Protocol):
+    """A number that weighted runs give, or a model's distributions: a quantity or a constraint."""
+
+    @property
+    def output(self) -> OutputLike: ...
+
+    def _of_runs(self, values: Array, weights: Array) -> Array: ...
+
+    def _of_groups(
+        self, model: StochasticSurrogate, X: Array, weights: Array, column: int
+    ) -> Array: ...
 
 
 class Quantity(ABC):
-    """A `Mean`, a `Quantile` or a `Probability`."""
+    """A `Mean`, a `Quantile` or a `Probability`. Compared with a number, it is a constraint."""
 
     output: OutputLike
+
+    def __le__(self, limit: float) -> "Constraint":
+        return Constraint(self, self._checked_limit(limit), 1.0)
+
+    def __ge__(self, limit: float) -> "Constraint":
+        return Constraint(self, self._checked_limit(limit), -1.0)
+
+    __lt__ = __le__
+    __gt__ = __ge__
+    __array_ufunc__ = None  # so that NumPy's numbers leave a comparison to it
+
+    def _checked_limit(self, limit: float) -> float:
+        return check_number("The limit of a constraint", limit, -np.inf)
 
     @abstractmethod
     def _in_words(self, name: str) -> str:
@@ -33,9 +73,32 @@ class Quantity(ABC):
         """Return it for weighted runs along the last axis."""
         return np.average(values, -1, weights)
 
-    def _over_points(self, model: StochasticSurrogate, X: Array, column: int) -> Array:
-        """Return it for a run at any of the points."""
-        return self._at_points(model, X, column).mean()
+    def _of_groups(
+        self, model: StochasticSurrogate, X: Array, weights: Array, column: int
+    ) -> Array:
+        """Return it for a run at any of each group's weighted points, along the second axis."""
+        at_points = self._at_points(model, X.reshape(-1, X.shape[2]), column)
+        return np.average(at_points.reshape(X.shape[:2]), -1, weights)
+
+    def _excess(self, value: Array, limit: float) -> Array:
+        """Return how far it is above a limit, on a scale where its error is about even."""
+        return value - limit
+
+    def _excess_of_runs(self, values: Array, weights: Array, limit: float) -> Array:
+        return self._of_runs(values, weights) - limit
+
+    def _of_each_point(self, value: float) -> "Quantity":
+        """Return the quantity whose mean over the points decides it, given its own value."""
+        return self
+
+    def _log_doubts(self, runs: Array) -> Array:
+        """Given runs of a model and its realizations, a row each, return how unsure each point is."""
+        return np.log(runs.std(axis=0) + 1e-300)
+
+    def _usual_tolerance(self, model: Surrogate, value: float) -> float:
+        runs = model.training_runs()
+        assert runs is not None
+        return _SMALL_SHARE / 2 * float(RunValues(self.output, model)(runs[1][..., None]).std())
 
     def _tail(self, values: Array) -> tuple[float, Callable[[Array], Array]]:
         """Given runs, return the probability of the tail that decides it, and a margin of any run.
@@ -89,17 +152,26 @@ class Quantile(Quantity):
         return model.predict_quantiles(X, [self.level]).reshape(len(X), -1)[:, column]
 
     def _of_runs(self, values: Array, weights: Array) -> Array:
-        return np.quantile(values, self.level, -1, weights=weights, method="inverted_cdf")
+        return _weighted_quantile(values, weights, self.level)
 
-    def _over_points(self, model: StochasticSurrogate, X: Array, column: int) -> Array:
+    def _of_groups(
+        self, model: StochasticSurrogate, X: Array, weights: Array, column: int
+    ) -> Array:
+        if len(weights) == 1:
+            return self._at_points(model, X[:, 0], column)
         values = []
-        weights = []
-        for part, rows in enumerate(np.array_split(np.arange(len(X)), _GRIDS)):
+        all_weights = []
+        for part, rows in enumerate(np.array_split(np.arange(len(weights)), _GRIDS)):
             scores = _SCORES + (_SCORES[1] - _SCORES[0]) * part / _GRIDS
-            quantiles = model.predict_quantiles(X[rows], ndtr(scores))
-            values.append(quantiles.reshape(len(rows), -1, len(scores))[:, column])
-            weights.append(np.tile(np.exp(-(scores**2) / 2), (len(rows), 1)))
-        return self._of_runs(np.vstack(values).ravel(), np.vstack(weights).ravel())
+            points = X[:, rows].reshape(-1, X.shape[2])
+            quantiles = model.predict_quantiles(points, ndtr(scores))
+            quantiles = quantiles.reshape(len(points), -1, len(scores))[:, column]
+            values.append(quantiles.reshape(len(X), -1))
+            all_weights.append(np.outer(weights[rows], np.exp(-(scores**2) / 2)).ravel())
+        return self._of_runs(np.hstack(values), np.hstack(all_weights))
+
+    def _of_each_point(self, value: float) -> Quantity:
+        return Probability(self.output, above=float(value))
 
     def _tail(self, values: Array) -> tuple[float, Callable[[Array], Array]]:
         return (1 - self.level, np.positive) if self.level > 0.5 else (self.level, np.negative)
@@ -176,3 +248,55 @@ class Probability(Quantity):
         if share < 0.5:
             return share, self._margins
         return 1 - share, lambda runs: -self._margins(runs)
+
+    def _checked_limit(self, limit: float) -> float:
+        return check_number("The limit of a probability", limit, 0, 1)
+
+    def _excess(self, value: Array, limit: float) -> Array:
+        return np.clip(ndtri(np.clip(value, 0, 1)), -_SUREST_SCORE, _SUREST_SCORE) - ndtri(limit)
+
+    def _excess_of_runs(self, values: Array, weights: Array, limit: float) -> Array:
+        """A share of runs moves in steps; the quantile of their margins that decides it does not."""
+        return _weighted_quantile(self._margins(values), weights, 1 - limit)
+
+    def _log_doubts(self, runs: Array) -> Array:
+        """The chance that the model has the point on the wrong side."""
+        margins = self._margins(runs)
+        return log_ndtr(-np.abs(margins[0]) / (_DISTRUST * margins.std(axis=0) + 1e-100))
+
+    def _usual_tolerance(self, model: Surrogate, value: float) -> float:
+        return _SMALL_SHARE * min(value, 1 - value)
+
+
+@dataclass(frozen=True, repr=False)
+class Constraint:
+    """A quantity that is to be at most a limit or, with ``sign`` -1, at least."""
+
+    quantity: Quantity
+    limit: float
+    sign: float
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "A constraint is neither true nor false. For two limits, give two constraints."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.quantity} {'<=' if self.sign > 0 else '>='} {self.limit:.12g}"
+
+    @property
+    def output(self) -> OutputLike:
+        return self.quantity.output
+
+    def _in_words(self, name: str) -> str:
+        side = "at most" if self.sign > 0 else "at least"
+        return f"{self.quantity._in_words(name)} is {side} {self.limit:.12g}"
+
+    def _of_runs(self, values: Array, weights: Array) -> Array:
+        return self.sign * self.quantity._excess_of_runs(values, weights, self.limit)
+
+    def _of_groups(
+        self, model: StochasticSurrogate, X: Array, weights: Array, column: int
+    ) -> Array:
+        value = self.quantity._of_groups(model, X, weights, column)
+        return self.sign * self.quantity._excess(value, self.limit)

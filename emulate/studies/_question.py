@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from emulate._utils import (
     Array,
     blocks,
 )
-from emulate.core import Realizations, StochasticSurrogate, Surrogate, by_position
+from emulate.core import StochasticSurrogate, Surrogate, by_position
 from emulate.inputs import WhatIf
+from emulate.studies._ensemble import Ensemble
 from emulate.studies._quantities import Quantile, Quantity
 from emulate.studies._rare_events import N_BATCHES, WeightedNormals, deepened, sobol_normals
 from emulate.studies._run_values import RunValues
@@ -25,7 +25,6 @@ _SHARING_POINTS = 16  # of those, through which the same trajectories pass
 _FINER_VALUE = 8  # times those sizes, for the value itself
 _RARE = 0.02  # a probability below which plain points would leave over 5% of it in doubt
 _GUIDES = 8  # realizations that lead subset simulation to wherever any of them fails
-_NEARLY_WHOLE = 1e-4  # the realizations of an exact fit stay nearer
 _NEAR_QUANTILE = 200  # points, which show where it lies
 _LEAST_DECIDING = 10  # points that differ from the rest: with fewer, batches do not show the error
 
@@ -51,17 +50,20 @@ class Outcome:
 class Question:
     """A quantity of a model, to be found at points or over a law of the inputs."""
 
-    model: Surrogate
-    realizations: Realizations[Surrogate]
+    ensemble: Ensemble
     quantity: Quantity
     read: RunValues
     rng: np.random.Generator
 
+    @property
+    def model(self) -> Surrogate:
+        return self.ensemble.model
+
     def _each(
         self, evaluate: Callable[[StochasticSurrogate, int], Array]
     ) -> tuple[Array, list[Array]]:
-        models = [self.model, *self.realizations]
-        sizes = [_FINER_VALUE, *[1] * len(self.realizations)]
+        models = [self.model, *self.ensemble.realizations]
+        sizes = [_FINER_VALUE, *[1] * len(self.ensemble)]
         value, *others = map(evaluate, map(by_position, models), sizes)  # type: ignore[arg-type]
         return value, [np.array(others)]
 
@@ -80,7 +82,9 @@ class Question:
         def evaluate(model: StochasticSurrogate, finer: int) -> Array:
             X = law.points(sobol_normals(finer * _LAW_POINTS, len(model.inputs_), self.rng))
             if self.read.column is not None:
-                return self.quantity._over_points(model, X, self.read.column)
+                return self.quantity._of_groups(model, X[None], np.ones(len(X)), self.read.column)[
+                    0
+                ]
             parts = blocks(len(X), 1, _SHARING_POINTS if model.joint_draws else _LAW_POINTS)
             draws = (model.sample(X[rows], _RUNS_AT_LAW_POINT, self.rng) for rows in parts)
             runs = np.concatenate([self.read(part).ravel() for part in draws])
@@ -89,44 +93,21 @@ class Question:
         X = law.points(sobol_normals(_LAW_POINTS, len(self.model.inputs_), self.rng))
         return Outcome(*self._each(evaluate), X)
 
-    @cached_property
-    def _is_whole(self) -> Array:
-        runs = self.model.training_runs()
-        if runs is None:
-            return np.zeros(1, dtype=bool)
-        return np.all(runs[1].reshape(len(runs[1]), -1) % 1 == 0, axis=0)
-
-    def _rounded(self, outputs: Array) -> Array:
-        """Keep rounding from deciding on which side of a limit a whole number lies."""
-        whole = np.rint(outputs)
-        return np.where(
-            self._is_whole[:, None] & (np.abs(outputs - whole) < _NEARLY_WHOLE), whole, outputs
-        )
-
     def _values(self, X: Array, count: int) -> Array:
-        """Return the runs of a deterministic model and of some realizations, a row each."""
-        together = self.realizations.values
-        values = np.empty((1 + count, len(X)))
-        for rows in blocks(len(X), (1 + count) * len(self.model.output_names_)):
-            points = X[rows]
-            alone = [self.model, *([] if together else self.realizations[:count])]
-            outputs = [by_position(m).predict(points).reshape(len(points), -1, 1) for m in alone]
-            if together and count:
-                outputs.append(together(points, np.arange(count)))
-            values[:, rows] = self.read(self._rounded(np.concatenate(outputs, axis=2))).T
-        return values
+        return self.ensemble.runs([self.read], X, count)[0]
 
     def deterministic_at(self, X: Array) -> Outcome:
-        values = self._values(X, len(self.realizations))
+        values = self._values(X, len(self.ensemble))
         results = self.quantity._of_runs(values[:, :, None], np.ones(1))
         return Outcome(results[0], [results[1:]], X)
 
-    def _sample(self, law: WhatIf) -> tuple[WeightedNormals, Callable[[Array], Array] | None]:
+    def deepened(
+        self, sample: WeightedNormals, law: WhatIf
+    ) -> tuple[WeightedNormals, Callable[[Array], Array] | None]:
         """Return points that resolve the tail that matters, and the margin that leads into it."""
-        sample = WeightedNormals.plain(len(self.model.inputs_), self.rng)
         tail, margins_of = self.quantity._tail(self._values(law.points(sample.normals), 0)[0])
         if tail < _RARE:
-            n_guides = min(_GUIDES, len(self.realizations))
+            n_guides = min(_GUIDES, len(self.ensemble))
 
             def margin_of(normals: Array) -> Array:
                 return margins_of(self._values(law.points(normals), n_guides)).max(axis=0)
@@ -137,9 +118,9 @@ class Question:
 
     def deterministic_over(self, law: WhatIf) -> Outcome:
         quantity = self.quantity
-        sample, margins_of = self._sample(law)
+        sample, margins_of = self.deepened(WeightedNormals.plain(len(law), self.rng), law)
         X = law.points(sample.normals)
-        runs = self._values(X, len(self.realizations))
+        runs = self._values(X, len(self.ensemble))
         value = quantity._of_runs(runs[0], sample.weights)
         values = np.array([quantity._of_runs(row, sample.half(self.rng)) for row in runs[1:]])
         # Realizations are rougher than the fit, which may shift them all.

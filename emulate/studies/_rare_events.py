@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from emulate._utils import Array
 from emulate.inputs import open_unit, unit_design
@@ -24,6 +24,7 @@ _BATCH_POINTS = 1024  # the batches together then give 1e-8 to about 15%
 _CHAIN_STEPS = 8  # from each kept point; one in so many is kept
 _GOOD_ACCEPTANCE = 0.44  # the usual aim for a random walk along one direction, here the margin's
 _DEEPEST = 1e-12  # a probability below which no level is added
+_WIDENING = 1.2  # over the root of the number of inputs: it adds about so much to a point's radius
 
 
 def sobol_normals(count: int, size: int, rng: np.random.Generator) -> Array:
@@ -41,11 +42,48 @@ class WeightedNormals:
     batches: Array
 
     @classmethod
-    def plain(cls, size: int, rng: np.random.Generator) -> Self:
-        """Return scrambled Sobol' points."""
-        normals = [sobol_normals(_BATCH_POINTS, size, rng) for _ in range(N_BATCHES)]
-        batches = np.repeat(np.arange(N_BATCHES), _BATCH_POINTS)
-        return cls(np.vstack(normals), np.full(len(batches), 1 / _BATCH_POINTS), batches)
+    def plain(
+        cls,
+        size: int,
+        rng: np.random.Generator,
+        n_batches: int = N_BATCHES,
+        count: int = _BATCH_POINTS,
+    ) -> Self:
+        """Return batches of ``count`` scrambled Sobol' points."""
+        normals = [sobol_normals(count, size, rng) for _ in range(n_batches)]
+        batches = np.repeat(np.arange(n_batches), count)
+        return cls(np.vstack(normals), np.full(len(batches), 1 / count), batches)
+
+    @classmethod
+    def widened(
+        cls,
+        size: int,
+        rng: np.random.Generator,
+        n_batches: int,
+        count: int,
+        columns: list[int] | slice = slice(None),
+    ) -> Self:
+        """Spread the second half of each batch farther, in some columns, to reach their tails.
+
+        A weight is the normal density over that of this mixture, so none is over twice the mean.
+        """
+        normals = np.zeros((n_batches * count, size))
+        width = normals[:, columns].shape[1]
+        plain = cls.plain(width, rng, n_batches, count)
+        scale = 1 + _WIDENING / np.sqrt(width)
+        scores = (
+            plain.normals * np.where(np.arange(len(normals)) % count < count / 2, 1, scale)[:, None]
+        )
+        normals[:, columns] = scores
+        log_ratios = np.sum(scores**2, axis=1) * (1 - scale**-2) / 2 - width * np.log(scale)
+        weights = expit(-log_ratios)
+        return cls(
+            normals, weights / np.bincount(plain.batches, weights)[plain.batches], plain.batches
+        )
+
+    def batch(self, place: int) -> Self:
+        rows = self.batches == place
+        return type(self)(self.normals[rows], self.weights[rows], self.batches[rows] - place)
 
     def half(self, rng: np.random.Generator) -> Array:
         """Return the weights of a random half of the batches.
@@ -90,24 +128,26 @@ def deepened(
 ) -> WeightedNormals:
     """Add levels until all margins are above ``goal``, or that improbable, or stop growing."""
     margins = margin_of(level.normals)
+    n_batches = level.batches.max() + 1
+    count = len(margins) // n_batches
     strata = []
     step = 0.6
-    while margins.min() <= goal and level.weights.sum() / N_BATCHES > max(
+    while margins.min() <= goal and level.weights.sum() / n_batches > max(
         least_probability, _DEEPEST
     ):
         threshold = min(float(np.quantile(margins, 1 - 1 / _CHAIN_STEPS)), goal)
         kept = margins > threshold
-        by_batch = [np.flatnonzero(kept & (level.batches == batch)) for batch in range(N_BATCHES)]
+        by_batch = [np.flatnonzero(kept & (level.batches == batch)) for batch in range(n_batches)]
         if not all(map(len, by_batch)):
             break
         strata.append((level.normals[~kept], level.weights[~kept], level.batches[~kept]))
-        n_chains = _BATCH_POINTS // _CHAIN_STEPS
+        n_chains = count // _CHAIN_STEPS
         rows = np.concatenate([np.resize(rng.permutation(rows), n_chains) for rows in by_batch])
         states, margins, step = _chains(
             level.normals[rows], margins[rows], margin_of, threshold, step, rng
         )
         margins = margins.ravel()
-        weights = np.bincount(level.batches, level.weights * kept) / _BATCH_POINTS
+        weights = np.bincount(level.batches, level.weights * kept) / count
         level = WeightedNormals(
             states.reshape(level.normals.shape), weights[level.batches], level.batches
         )

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partialmethod
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from emulate._utils import Array, listed
-from emulate.core import Surrogate
 
 OutputLike: TypeAlias = str | int | Callable[[Any], Any] | None
 _CHECKED_RUNS = 16  # on which a function of many runs must agree with itself on single ones
@@ -58,6 +57,14 @@ for _name in ("all", "any", "argmax", "argmin", "max", "mean", "min", "prod", "s
     setattr(_NamedRuns, _name, partialmethod(_NamedRuns._reduced, _name))
 
 
+class _HasOutputs(Protocol):
+    @property
+    def output_names_(self) -> list[str]: ...
+
+    @property
+    def output_shape_(self) -> tuple[int, ...]: ...
+
+
 class RunValues:
     """Reads the ``output`` of a quantity from a model's runs.
 
@@ -67,7 +74,7 @@ class RunValues:
     name : what to call it
     """
 
-    def __init__(self, output: OutputLike, model: Surrogate) -> None:
+    def __init__(self, output: OutputLike, model: _HasOutputs) -> None:
         names = model.output_names_
         self._names = {name: place for place, name in enumerate(names)}
         self._shape = model.output_shape_
@@ -119,7 +126,7 @@ class RunValues:
 
 def _column(output: object, names: list[str]) -> int:
     if output is None and len(names) > 1:
-        raise ValueError(f"The model has the outputs {listed(names, 12)}; say which (output=).")
+        raise ValueError(f"A run has the outputs {listed(names, 12)}; say which (output=).")
     if isinstance(output, str) and output in names:
         return names.index(output)
     if output is None or (

@@ -9,7 +9,8 @@ from scipy import stats
 
 from emulate import Inputs, SparsePCE, StochasticEmulator, TrajectoryEmulator, load
 from emulate._utils import recorded_warnings
-from emulate.cli import _noise_finding, main
+from emulate.cli import main
+from emulate.stochastic import _noise_finding
 from emulate.core import StochasticSurrogate
 from emulate.exceptions import EmulateWarning
 from emulate.inverse import InverseProblem

@@ -1,6 +1,6 @@
 """The Bayesian polynomial chaos regressor."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -18,11 +18,17 @@ from emulate.chaos._principal_components import Components
 from emulate.chaos._space import Space
 from emulate.chaos._tabulated import table_error
 from emulate.chaos.bayesian._calibration import CalibratedFit, calibrate
-from emulate.chaos.bayesian._chaos_features import UniquePoints
+from emulate.chaos.bayesian._chaos_features import ChaosData, UniquePoints
 from emulate.chaos.bayesian._decay_prior import DecayPrior
 from emulate.chaos.bayesian._family_search import dense_fits
 from emulate.chaos.bayesian._heteroscedasticity import with_unequal_noise
-from emulate.chaos.bayesian._term_search import ChaosFit, warm_start, with_sparse_terms
+from emulate.chaos.bayesian._term_search import (
+    ChaosFit,
+    learn,
+    term_count,
+    warm_start,
+    with_sparse_terms,
+)
 from emulate.chaos.bayesian._uncertainty import OutputCovariance, sobol_intervals
 from emulate.core import (
     Realizations,
@@ -78,6 +84,7 @@ class BayesianPCE(ExpansionRegressor):
     """
 
     _covariance: OutputCovariance
+    _start: "ChaosStart | None" = None
 
     def __init__(self, inputs: InputsLike = None, max_degree: int | None = None) -> None:
         self.inputs = inputs
@@ -93,14 +100,14 @@ class BayesianPCE(ExpansionRegressor):
         return self
 
     def _fit(
-        self, X: Data, y: Data, sample_weight: ArrayLike | None
+        self, X: Data, y: Data, sample_weight: ArrayLike | None, start: "ChaosStart | None" = None
     ) -> tuple[Components, list[CalibratedFit]]:
         degree = None if self.max_degree is None else check_count("max_degree", self.max_degree, 0)
         data = self._runs_to_fit(X, y, sample_weight)
         space, independent, _ = prepare(data.inputs, degree, data.X, data.weights)
         points = UniquePoints.of(space, independent, data.weights, degree)
         components = Components.of(data.columns, data.weights).standardized(data.weights)
-        space, fits = _fit_components(points, components)
+        space, fits, self._start = _fit_components(points, components, start)
 
         indices, coefficients = components.expansion(fits)
         main = components.main(fits)
@@ -173,12 +180,15 @@ def posterior_errors(pce: BayesianPCE, n_runs: int, rng: np.random.Generator, co
     return pce._covariance.error_functions(pce.expansion_.basis, n_runs, count, rng)
 
 
-def fit_with_residuals(pce: BayesianPCE, X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+def fit_with_residuals(
+    pce: BayesianPCE, X: Array, y: Array, weights: Array, like: BayesianPCE | None = None
+) -> tuple[Array, Array]:
     """Fit to ``y`` (n_runs, n_outputs); return its left-out residuals, and each G of (B8).
 
-    The expansion does not keep the runs, which are the caller's.
+    The expansion does not keep the runs, which are the caller's. ``like`` is a fit to some of them
+    under the same law, whose families and priors take the place of a search.
     """
-    components, fits = pce._fit(X, y, weights)
+    components, fits = pce._fit(X, y, weights, like and like._start)
     pce.warnings_ = ()
     pce._runs = None
     residuals = components.columns.copy()  # a column without a fit is all residual
@@ -199,17 +209,39 @@ def _finish(fit: ChaosFit, points: UniquePoints, column: Array) -> CalibratedFit
     return replace(calibrated, error=min(calibrated.error, float(as_table)))
 
 
+@dataclass(frozen=True, eq=False)
+class ChaosStart:
+    """The families, and the prior and the noise of each leading column that varies."""
+
+    space: Space
+    polynomials: Space
+    priors: list[tuple[DecayPrior, float]]
+
+    def fits(self, columns: list[ChaosData]) -> list[ChaosFit]:
+        return [
+            learn(data.in_space(self.space), prior, noise, [term_count(len(data))])
+            for data, (prior, noise) in zip(columns, self.priors, strict=True)
+        ]
+
+
 def _fit_components(
-    points: UniquePoints, components: Components
-) -> tuple[Space, list[CalibratedFit]]:
+    points: UniquePoints, components: Components, start: ChaosStart | None
+) -> tuple[Space, list[CalibratedFit], ChaosStart | None]:
     """Choose the families on the leading columns, and fit as many further ones as pay."""
     leading = components.leading.T
     n_inputs = points.template.n_inputs
     finished = [CalibratedFit.constant(n_inputs)] * len(leading)
     varying = np.flatnonzero(leading.any(axis=1))
     if not varying.size:
-        return points.template.space, finished
-    fits, polynomials = dense_fits([points.observe(leading[k]) for k in varying])
+        return points.template.space, finished, None
+    columns = [points.observe(leading[k]) for k in varying]
+    if start is not None and len(start.priors) == len(columns):
+        fits = start.fits(columns)
+        polynomials = start.polynomials
+    else:
+        fits, polynomials = dense_fits(columns)
+    priors = [(fit.prior, fit.noise) for fit in fits]
+    start = ChaosStart(fits[0].features.space, polynomials, priors)
     fits = with_sparse_terms(fits, polynomials)
     for k, fit in zip(varying, fits, strict=True):
         finished[k] = _finish(fit, points, leading[k])
@@ -222,4 +254,4 @@ def _fit_components(
         previous = warm_start(previous, points.observe(column))
         return _finish(previous, points, column)
 
-    return fits[0].features.space, components.complete(finished, fit_further)
+    return fits[0].features.space, components.complete(finished, fit_further), start

@@ -1,0 +1,100 @@
+"""The next runs towards a best design.
+
+If a run gives a design's values exactly, it goes where the expected improvement, times the chance
+that the constraints hold, is largest (Jones et al. 1998). Every other run is the fit's own optimum,
+which converges far faster once the right basin is found.
+
+Otherwise one run decides little. Each realization has a best design of its own, and runs go where
+they show most of how those differ from the fit's, and of whether their constraints hold.
+"""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from emulate._utils import Array
+from emulate.studies._design_search import Landscape, best_places, distinct
+from emulate.studies._goal import Situation
+from emulate.studies._learning import Spread, centred, normalised
+
+_CANDIDATE_DESIGNS = 1024  # for exact runs; half are near the best ones so far
+_COMPARED_DESIGNS = (48, 256)  # otherwise: at least, and at most
+_COMPARING_EVALUATIONS = 2048  # points of each realization, which set their number
+_CANDIDATE_POINTS = 256  # designs, each with values of the random inputs
+_GOOD_RUNS = 3  # near which designs are sought, besides the fit's optimum
+_VALUE_WEIGHT = 0.5  # of the optimum's value among the targets: enough to give it an interval
+
+
+def _log_improvement(gains: Array, stds: Array) -> Array:
+    """Return log E max(G, 0) for a normal G, with all its digits far below 0."""
+    z = np.clip(gains / stds, -1e6, 25)
+    ratio = np.sqrt(np.pi / 2) * erfcx(-z / np.sqrt(2))  # Phi(z) / phi(z)
+    logs = np.log(stds) - z**2 / 2 + np.log(np.maximum(1 + z * ratio, 1e-16) / np.sqrt(2 * np.pi))
+    return np.where(z < 25, logs, np.log(np.maximum(gains, 1e-300)))
+
+
+def _by_improvement(landscape: Landscape, situation: Situation, optima: Array) -> Array:
+    known, of_runs = landscape.runs
+    order = np.lexsort((of_runs[0], np.maximum(of_runs[1:], 0).sum(axis=0)))
+    centres = np.vstack([optima[:1], known[order[:_GOOD_RUNS]]])
+    half = max(_CANDIDATE_DESIGNS // 2, situation.count)
+    near = landscape.space.around(centres, half, situation.rng)
+    X = situation.open_points(np.vstack([optima[:1], near, landscape.spread_out(half)]))
+    if not len(X):
+        return X
+    n_pending = len(situation.pending)
+    values = landscape.values(np.vstack([X, situation.pending]), len(landscape.ensemble))
+    fitted = values[:, 0]
+    departures = centred(values[:, 1:].swapaxes(1, 2))
+    units = 1e-6 * np.linalg.norm(departures, axis=2).max(axis=1) + 1e-150
+    spread = Spread(
+        departures, np.transpose(values[:, 1:] / units[:, None, None], (2, 0, 1)), n_pending
+    )
+
+    def lowest(values: Array) -> float:
+        return float(np.min(values[0], initial=np.inf, where=(values[1:] <= 0).all(axis=0)))
+
+    best = min(lowest(of_runs), lowest(fitted[:, len(X) :]))
+    chosen: list[int] = []
+    for slot in range(min(situation.count, len(X))):
+        stds = np.linalg.norm(spread.targets, axis=2) + units[:, None]
+        scores = log_ndtr(-fitted[1:] / stds[1:]).sum(axis=0)
+        if np.isfinite(best):
+            scores += _log_improvement(best - fitted[0], stds[0])
+        scores[chosen] = -np.inf
+        is_greedy = (len(situation.made) + n_pending + slot) % 2 and 0 not in chosen
+        gains = lowest(fitted[:, :1]) < best and (X[0] == optima[0]).all()
+        place = 0 if is_greedy and gains else int(np.argmax(scores[: len(X)]))
+        best = min(best, lowest(fitted[:, [place]]))
+        spread.add_run(place)
+        chosen.append(place)
+    return X[chosen]
+
+
+def _by_information(landscape: Landscape, situation: Situation, optima: Array) -> Array:
+    space = landscape.space
+    rng = situation.rng
+    count = landscape.affordable(_COMPARING_EVALUATIONS, *_COMPARED_DESIGNS)
+    near = space.around(optima[:5], 2 * count // 3, rng)
+    designs = distinct(np.vstack([optima[:5], near, landscape.spread_out(count // 3)]))
+    designs = np.vstack([designs[:1], designs[1:][landscape.is_usable(designs[1:])]])
+    values = landscape.values(designs, len(landscape.ensemble))
+    fitted, *rivals = best_places(values)
+    drawn = values[:, 1:].swapaxes(1, 2)
+    targets = [normalised(drawn[0, rivals] - drawn[0, fitted])]
+    targets.append(_VALUE_WEIGHT * normalised(drawn[0, rivals]))
+    for excess in drawn[1:, rivals]:
+        holds = np.mean(excess <= 0, axis=1, keepdims=True)
+        targets.append(np.sqrt(8 * holds * (1 - holds)) * normalised(excess))
+
+    candidates = np.vstack([designs[rivals], space.around(designs[rivals], _CANDIDATE_POINTS, rng)])
+    normals = landscape.sample.normals
+    X = space.inputs.from_normal(normals[rng.integers(len(normals), size=len(candidates))])
+    X[:, space.chosen] = candidates
+    outputs = [statistic.output for statistic in landscape.statistics]
+    return situation.most_informative(landscape.ensemble, np.vstack(targets), X, outputs)
+
+
+def next_runs(landscape: Landscape, situation: Situation) -> Array:
+    optima = landscape.searched(np.zeros(len(landscape.statistics) - 1))
+    choose = _by_improvement if landscape.is_exact else _by_information
+    return choose(landscape, situation, optima)

@@ -1,0 +1,134 @@
+"""What a study is for, and what it knows when it asks for the next runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from emulate._utils import Array, Model, Seed
+from emulate.core import StochasticSurrogate, Surrogate
+from emulate.inputs import Inputs
+from emulate.studies._ensemble import Ensemble
+from emulate.studies._learning import Spread
+from emulate.studies._run_values import OutputLike
+
+Usable: TypeAlias = Callable[[Array], Array]
+# Chance correlations are then a tenth or so. Stochastic ones cost far more, and need less, since a
+# noisy run takes little of their spread.
+_PROPOSING_REALIZATIONS = {"deterministic": 128, "stochastic": 48}
+_REALIZATIONS_PER_RUN = 4  # an exact run uses up one, and those left must still show the spread
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What a goal is told when it is to propose runs. Points are floats, as from ``as_array``.
+
+    Attributes
+    ----------
+    model : the emulator of the runs so far
+    count : how many runs are wanted
+    made, pending : the points of the finished runs, failed or not, and of those under way
+    usable : tells for points whether runs there are expected to succeed
+    rng : for all random choices
+    """
+
+    model: Surrogate
+    count: int
+    made: Array
+    pending: Array
+    usable: Usable
+    rng: np.random.Generator
+
+    def ensemble(self) -> Ensemble:
+        """Return the model with enough realizations to choose among runs."""
+        if isinstance(self.model, StochasticSurrogate):
+            return Ensemble.of(self.model, _PROPOSING_REALIZATIONS["stochastic"], self.rng)
+        needed = _REALIZATIONS_PER_RUN * (self.count + len(self.pending))
+        count = max(_PROPOSING_REALIZATIONS["deterministic"], needed)
+        return Ensemble.of(self.model, count, self.rng)
+
+    def open_points(self, X: Array) -> Array:
+        """Return those of the points that may be run, each once. Exact runs are not repeated."""
+        is_exact = not isinstance(self.model, StochasticSurrogate)
+        taken = np.vstack([self.made, self.pending])[: None if is_exact else 0]
+        first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
+        X = X[np.sort(first[first >= 0])]
+        return X[self.usable(X)] if len(X) else X
+
+    def most_informative(
+        self, ensemble: Ensemble, targets: Array, X: Array, outputs: Sequence[OutputLike] | None
+    ) -> Array:
+        """Choose runs among ``X``, one by one, that take most variance out of the targets."""
+        X = self.open_points(X)
+        if not len(X):
+            return X
+        signals = ensemble.signals(np.vstack([X, self.pending]), ensemble.columns(outputs))
+        spread = Spread(targets, signals, len(self.pending))
+        uses = np.zeros(len(X))
+        chosen = []
+        for _ in range(self.count if ensemble.is_stochastic else min(self.count, len(X))):
+            gains = spread.gains() + np.finfo(float).tiny
+            # The model takes a replicate to teach as much as a run beside it, which also shows misfit.
+            place = int(
+                np.argmax(gains / (1 + uses) if ensemble.is_stochastic else gains * (uses == 0))
+            )
+            spread.add_run(place)
+            uses[place] += 1
+            chosen.append(place)
+        return X[chosen]
+
+
+class Goal(ABC):
+    """What a `Study` is for: it answers from a model, and proposes runs.
+
+    A subclass gives ``answer`` and ``propose``. An answer has a ``value``, an ``interval`` and
+    ``to_dict()``.
+    """
+
+    @property
+    def outputs(self) -> Sequence[OutputLike] | None:
+        """The outputs that it reads, or None for all."""
+        return None
+
+    def check(self, inputs: Inputs) -> None:  # noqa: B027
+        """Refuse inputs that do not suit it."""
+
+    def first_points(self, inputs: Inputs, cube: Array) -> Array:
+        """Map a design on the unit cube to the runs that are made before there is a model."""
+        return inputs.from_uniform(cube)
+
+    @abstractmethod
+    def answer(
+        self,
+        model: Model,
+        level: float = 0.9,
+        *,
+        usable: Usable | None = None,
+        random_state: Seed = 0,
+    ) -> Any:
+        """Return the answer that a fitted model gives, without new runs.
+
+        Parameters
+        ----------
+        model : a fitted model; see `as_surrogate`
+        level : float
+            Of the interval.
+        usable : callable, optional
+            Tells for an array of points whether the simulator works there.
+        random_state : None, int, Generator or RandomState
+        """
+
+    @abstractmethod
+    def propose(self, situation: Situation) -> Array:
+        """Return the points of up to ``situation.count`` runs."""
+
+    def uncertainty(self, answer: Any) -> float:
+        """Return what a tolerance is compared with: half the width of the interval."""
+        low, high = answer.interval
+        return float(high - low) / 2
+
+    @abstractmethod
+    def usual_tolerance(self, model: Surrogate, answer: Any) -> float:
+        """Return the uncertainty that counts as small, if the user gives none."""

@@ -1,0 +1,235 @@
+"""The goal of a best design."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from emulate._utils import (
+    Array,
+    Model,
+    Seed,
+    as_generator,
+    check_number,
+    one_blas_thread,
+    recorded_warnings,
+    warn,
+)
+from emulate.adapters import as_surrogate
+from emulate.core import Surrogate
+from emulate.exceptions import InfeasibleWarning
+from emulate.inputs import Inputs
+from emulate.studies._answer import Answer
+from emulate.studies._design_runs import next_runs
+from emulate.studies._design_search import Landscape, best_places, distinct
+from emulate.studies._design_space import DesignSpace
+from emulate.studies._ensemble import Ensemble
+from emulate.studies._estimation import estimate
+from emulate.studies._goal import Goal, Situation, Usable
+from emulate.studies._optimum import Optimum
+from emulate.studies._quantities import Constraint, Quantity
+from emulate.studies._run_values import OutputLike, RunValues
+
+_JUDGING_REALIZATIONS = 60  # three lie beyond each end of a 90% interval
+_TIGHTENINGS = 3  # searches under new margins; each about halves what is left to gain
+_SHORTLIST = (16, 256)  # designs near the searches' results: at least, and at most
+_SHORTLIST_EVALUATIONS = 1024  # points of each realization, which set their number
+# Deviations that are added to a design's objective. The lowest of many uncertain values flatters.
+_CAUTION = 0.5
+
+
+class _Optimize(Goal):
+    _sign: ClassVar[float]
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        over: str | Sequence[str] | None = None,
+        subject_to: Constraint | Iterable[Constraint] = (),
+    ) -> None:
+        if not isinstance(quantity, Quantity):
+            raise TypeError(
+                "quantity must be a Mean, a Quantile or a Probability, such as Mean('cost'), which "
+                f"of a deterministic simulator is the output itself; got {quantity!r}."
+            )
+        self.quantity = quantity
+        self.over = None if over is None else (over,) if isinstance(over, str) else tuple(over)
+        self.subject_to = tuple(subject_to) if isinstance(subject_to, Iterable) else (subject_to,)
+        if self.over == ():
+            raise ValueError("over is empty; name the inputs that can be chosen, or leave it out.")
+        for constraint in self.subject_to:
+            if not isinstance(constraint, Constraint):
+                raise TypeError(
+                    "subject_to takes comparisons of a quantity with a number, such as "
+                    f"Probability('wait', above=10) <= 0.05; got {constraint!r}."
+                )
+
+    def __repr__(self) -> str:
+        parts = [repr(self.quantity)]
+        if self.over:
+            parts.append(f"over={list(self.over)}")
+        if self.subject_to:
+            parts.append(f"subject_to={list(self.subject_to)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    @property
+    def outputs(self) -> Sequence[OutputLike]:
+        return [self.quantity.output, *(constraint.output for constraint in self.subject_to)]
+
+    def check(self, inputs: Inputs) -> None:
+        DesignSpace(inputs, self.over)
+
+    def first_points(self, inputs: Inputs, cube: Array) -> Array:
+        space = DesignSpace(inputs, self.over)
+        X = inputs.from_uniform(cube)
+        X[:, space.chosen] = space.designs(cube[:, space.chosen])
+        return X
+
+    def _landscape(
+        self, ensemble: Ensemble, usable: Usable | None, rng: np.random.Generator
+    ) -> Landscape:
+        space = DesignSpace(ensemble.model.inputs_, self.over)
+        statistics = [self.quantity, *self.subject_to]
+        return Landscape(ensemble, space, statistics, self._sign, usable, rng)
+
+    def propose(self, situation: Situation) -> Array:
+        landscape = self._landscape(situation.ensemble(), situation.usable, situation.rng)
+        return next_runs(landscape, situation)
+
+    def answer(
+        self,
+        model: Model,
+        level: float = 0.9,
+        *,
+        usable: Usable | None = None,
+        random_state: Seed = 0,
+    ) -> Optimum:
+        level = check_number("level", level, 0, 1)
+        rng = as_generator(random_state)
+        count = max(_JUDGING_REALIZATIONS, int(np.ceil(4 / (1 - level))))
+        with one_blas_thread(), recorded_warnings(silent=True):
+            landscape = self._landscape(Ensemble.of(as_surrogate(model), count, rng), usable, rng)
+            designs = _shortlist(landscape, level)
+            values = landscape.all_values(designs)
+        chances = np.mean((values[1:, 1:] <= 0).all(axis=0), axis=0)
+        place = _chosen(values, chances, level)
+        space = landscape.space
+        table = space.inputs.to_frame(space.typical_points(designs[[place]]))
+        x = table.iloc[:, space.chosen].astype(object).iloc[0].rename(None).infer_objects()
+        with recorded_warnings() as messages:
+            objective, *others = _answers_at(landscape, designs[place], dict(x), level)
+            if chances[place] < level:
+                warn(
+                    "No design was found that surely meets the constraints: the nearest does with a "
+                    f"chance of {chances[place]:.0%}. Make more runs, or relax them.",
+                    InfeasibleWarning,
+                )
+        at_x = values[0, 1:, place]
+        each_best = np.minimum(values[0, 1:][np.arange(count), best_places(values[:, 1:])], at_x)
+        reach = self._sign * np.quantile(each_best, (1 - level) / 2, method="weibull")
+        ends = [*objective.interval, reach]
+        model = landscape.ensemble.model
+        texts = [c._in_words(RunValues(c.output, model).name) for c in self.subject_to]
+        return Optimum(
+            x,
+            float(objective.value),
+            (float(min(ends)), float(max(ends))),
+            level,
+            dict(zip(texts, others, strict=True)),
+            float(chances[place]),
+            space.on_bounds(designs[place]),
+            objective.quantity,
+            tuple(messages),
+        )
+
+    def uncertainty(self, answer: Optimum) -> float:
+        return super().uncertainty(answer) if answer.feasible else np.inf
+
+    def usual_tolerance(self, model: Surrogate, answer: Optimum) -> float:
+        return self.quantity._usual_tolerance(model, answer.value)
+
+
+def _safe_level(level: float) -> float:
+    """Return the chance that constraints are to hold with: that of an interval's upper end."""
+    return (1 + level) / 2
+
+
+def _shortlist(landscape: Landscape, level: float) -> Array:
+    """Return the fit's optimum, those under the margins that its error needs, and others near."""
+    margins = np.zeros(len(landscape.statistics) - 1)
+    optima = landscape.searched(margins)
+    found = [optima[:5]]
+    for _ in range(_TIGHTENINGS if len(margins) else 0):
+        excess = landscape.all_values(optima[:1])[1:, 1:, 0]
+        upper = np.quantile(excess, _safe_level(level), axis=1, method="higher")
+        margins = np.maximum(upper - landscape.values(optima[:1], 0)[1:, 0, 0], 0)
+        optima = landscape.searched(margins, optima)
+        found.append(optima[:1])
+    if len(margins):  # in case the last margins are still too narrow
+        found += [landscape.searched(factor * margins, optima)[:1] for factor in (1.3, 2.0)]
+    count = landscape.affordable(_SHORTLIST_EVALUATIONS, *_SHORTLIST)
+    found.append(landscape.space.around(optima[:1], count * 3 // 4, landscape.rng))
+    found.append(landscape.spread_out(count // 4))
+    designs = np.vstack(found)
+    usable = landscape.is_usable(designs)
+    known = landscape.runs[0][: None if landscape.is_exact else 0]
+    return distinct(np.vstack([known, designs[usable] if usable.any() else designs]))
+
+
+def _chosen(values: Array, chances: Array, level: float) -> int:
+    """Return the best of the designs that are safe, or else the likeliest to be."""
+    if not chances.any():
+        return int(best_places(values[:, :1])[0])
+    cautious = values[0, 0] + _CAUTION * values[0, 1:].std(axis=0)
+    return int(np.lexsort((cautious, -np.minimum(chances, _safe_level(level))))[0])
+
+
+def _answers_at(
+    landscape: Landscape, design: Array, by_name: dict[str, object], level: float
+) -> list[Answer]:
+    """Return the objective and each constraint's quantity; of an exact run, its own values."""
+    model = landscape.ensemble.model
+    quantities = [getattr(each, "quantity", each) for each in landscape.statistics]
+    answers = [estimate(model, quantity, inputs=by_name, level=level) for quantity in quantities]
+    runs = model.training_runs()
+    if landscape.is_exact and runs is not None and (same := (runs[0] == design).all(axis=1)).any():
+        for k, quantity in enumerate(quantities):
+            seen = RunValues(quantity.output, model)(runs[1][same][:1, ..., None])
+            value = quantity._of_runs(seen, np.ones(1)).item()
+            answers[k] = replace(answers[k], value=value, interval=(value, value))
+    return answers
+
+
+class Minimize(_Optimize):
+    """The goal of the design at which a quantity is least.
+
+    Parameters
+    ----------
+    quantity : Mean, Quantile or Probability
+        Of a deterministic simulator without random inputs, ``Mean`` is the output itself.
+    over : str or list of str, optional
+        The inputs that can be chosen; by default, all. Each ranges over the values of its
+        distribution, or to its 0.001 or 0.999 quantile on a side without a bound. The others stay
+        random.
+    subject_to : list of constraints
+        Such as ``Probability("wait", above=10) <= 0.05``. The design keeps as far from their limits
+        as the model's error needs.
+
+    Examples
+    --------
+    >>> from emulate import DeterministicEmulator
+    >>> from emulate.studies import Mean
+    >>> X = np.linspace(0, 1, 12)[:, None]
+    >>> model = DeterministicEmulator().fit(X, (X[:, 0] - 0.3) ** 2)
+    >>> print(Minimize(Mean()).answer(model).x.round(2).to_dict())
+    {'x0': 0.3}
+    """
+
+    _sign = 1.0
+
+
+class Maximize(_Optimize):
+    """The goal of the design at which a quantity is greatest. Its parameters are `Minimize`'s."""
+
+    _sign = -1.0

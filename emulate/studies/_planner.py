@@ -1,0 +1,97 @@
+"""The next runs of a study: a first design, replicates that show noise, and then the goal's own."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from emulate._utils import Array, draw_seeds, one_blas_thread, recorded_warnings
+from emulate.inputs import Inputs, unit_design
+from emulate.studies._goal import Goal, Situation, Usable
+from emulate.studies._randomness import telling_replicates
+from emulate.studies._run_log import RunLog
+from emulate.studies._study_models import StudyModels, usable_region
+
+# Good runs before the first model: so many for each input, and at least so many.
+_FIRST_DESIGN = {False: (2, 8), True: (4, 24)}  # by whether the simulator is stochastic
+# Of the runs so far, in a batch. A noisy run changes the model far less than an exact one.
+_BATCH_SHARES = {False: 1 / 16, True: 1 / 5}
+_MOST_PROPOSED = 128  # from one model, with those under way; further ones spread evenly
+_DESIGN_TRIES = 8  # times the points that are wanted, of which many may be taken or unusable
+
+
+@dataclass(frozen=True, eq=False)
+class Planner:
+    """``runs`` have only the outputs that the goal reads."""
+
+    inputs: Inputs
+    goal: Goal
+    models: StudyModels
+    runs: RunLog
+    pending: RunLog
+
+    @property
+    def _good(self) -> RunLog:
+        return self.runs.take(self.runs.succeeded)
+
+    @property
+    def _n_missing(self) -> int:
+        """The good runs that the first design still lacks."""
+        per_input, least = _FIRST_DESIGN[bool(self.models.known_kind(self._good))]
+        return max(per_input * (len(self.inputs) + 1), least) - len(self._good)
+
+    @property
+    def has_model(self) -> bool:
+        return self._n_missing <= 0
+
+    def batch_size(self, stated: int | None, n_workers: int) -> int:
+        """Return how many runs to make at once. The first design is one batch."""
+        share = _BATCH_SHARES[bool(self.models.known_kind(self._good))]
+        usual = max(ceil(share * len(self.runs)), 2)
+        size = max(self._n_missing + (not len(self.runs)), stated or usual)
+        return size if stated else n_workers * ceil(size / n_workers) if n_workers > 2 else size
+
+    def _replicates(self) -> Array:
+        """Return points to repeat, unless the noise is known or such runs are under way."""
+        good = self._good
+        under_way = self.pending.X
+        repeats = self.pending.occurrences(under_way) + good.occurrences(under_way) > 1
+        if not len(good) or repeats.any() or self.models.known_kind(good) is not None:
+            return under_way[:0]
+        return telling_replicates(good)
+
+    def _spread_out(
+        self, count: int, taken: Array, usable: Usable, rng: np.random.Generator
+    ) -> Array:
+        """Return a Latin hypercube. Until noise is known, points that are taken are replaced."""
+        cubes = [unit_design("lhs", count, len(self.inputs), rng) for _ in range(_DESIGN_TRIES)]
+        X = np.vstack([self.goal.first_points(self.inputs, cube) for cube in cubes])
+        kind = self.models.known_kind(self._good)
+        first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
+        is_new = np.isin(np.arange(len(X)), first) | bool(kind)
+        order = np.lexsort((~usable(X), ~is_new))
+        return X[order[: count if kind is None else min(count, is_new.sum())]]
+
+    def points(self, count: int, rng: np.random.Generator) -> Array:
+        """Return up to ``count`` points; fewer only if all have been run, and are exact."""
+        good = self._good
+        usable = usable_region(self.inputs, self.runs)
+        X = self._replicates()[:count]
+        n_proposed = min(count, _MOST_PROPOSED - len(self.pending)) - len(X)
+        if self.has_model and n_proposed > 0:
+            with one_blas_thread(), recorded_warnings(silent=True):
+                model = self.models.quick(good)
+                situation = Situation(model, n_proposed, self.runs.X, self.pending.X, usable, rng)
+                X = np.vstack([X, self.inputs.as_array(self.goal.propose(situation))])
+        is_first = not (len(self.runs) or len(self.pending))
+        repeats_first = is_first and count > 2 and self.models.known_kind(good) is None
+        if (n_left := count - len(X) - repeats_first) > 0:
+            taken = np.vstack([self.runs.X, self.pending.X, X])
+            X = np.vstack([X, self._spread_out(n_left, taken, usable, rng)])
+        return np.vstack([X, X[-1:]]) if repeats_first else X[:count]
+
+    def seeds(self, X: Array, rng: np.random.Generator) -> Array:
+        """Return seeds that no run has had."""
+        used = np.append(self.runs.seeds, self.pending.seeds)
+        spare = np.array(draw_seeds(rng, len(X) + len(used)), dtype=np.int64)
+        return spare[~np.isin(spare, used)][: len(X)]
