@@ -112,7 +112,9 @@ def check_declared(simulator: object, name: str) -> None:
     """Refuse an output that a program, by what it was told to take, cannot give."""
     if not isinstance(simulator, Program):
         return
-    declared = [entry.name for entry in simulator._recipe.request.entries]
+    declared = [entry.partition("=")[0] for entry in simulator._recipe.request.entries]
     # The columns of a series start with its name.
-    if declared and not any(fold(name).startswith(fold(entry)) for entry in declared):
+    if declared and not any(
+        fold(name).startswith(fold(entry.partition("*")[0])) for entry in declared
+    ):
         raise ValueError(f"The goal reads {name!r}, but the outputs are {listed(declared, 12)}.")

@@ -13,7 +13,13 @@ from emulate.core import StochasticSurrogate, Surrogate, by_position
 from emulate.inputs import WhatIf
 from emulate.studies._ensemble import Ensemble
 from emulate.studies._quantities import Quantile, Quantity
-from emulate.studies._rare_events import N_BATCHES, WeightedNormals, deepened, sobol_normals
+from emulate.studies._rare_events import (
+    N_BATCHES,
+    WeightedNormals,
+    deepened,
+    focused,
+    sobol_normals,
+)
 from emulate.studies._run_values import RunValues
 
 # Each stochastic realization has a sample of its own, whose error so enters the interval.
@@ -25,6 +31,7 @@ _SHARING_POINTS = 16  # of those, through which the same trajectories pass
 _FINER_VALUE = 8  # times those sizes, for the value itself
 _RARE = 0.02  # a probability below which plain points would leave over 5% of it in doubt
 _GUIDES = 8  # realizations that lead subset simulation to wherever any of them fails
+_AGREEMENT = 3.5  # standard errors, within which two right samples lie in all but one case of 100
 _NEAR_QUANTILE = 200  # points, which show where it lies
 _LEAST_DECIDING = 10  # points that differ from the rest: with fewer, batches do not show the error
 
@@ -116,9 +123,24 @@ class Question:
             sample = deepened(sample, margin_of, *ends, self.rng)
         return sample, margins_of if tail < 1 else None
 
+    def _more_precise(
+        self, trusted: WeightedNormals, rival: WeightedNormals, law: WhatIf
+    ) -> WeightedNormals:
+        """An importance sample that misses a part of the event shows no scatter for that part."""
+        runs, rival_runs = (self._values(law.points(s.normals), 0)[0] for s in (trusted, rival))
+        event = self.quantity._of_each_point(float(self.quantity._of_runs(runs, trusted.weights)))
+        mean, error = trusted.mean_and_error(event._of_runs(runs[:, None], np.ones(1)))
+        other, other_error = rival.mean_and_error(event._of_runs(rival_runs[:, None], np.ones(1)))
+        agrees = abs(other - mean) < _AGREEMENT * error
+        return rival if agrees and other_error < error else trusted
+
     def deterministic_over(self, law: WhatIf) -> Outcome:
         quantity = self.quantity
-        sample, margins_of = self.deepened(WeightedNormals.plain(len(law), self.rng), law)
+        plain = WeightedNormals.plain(len(law), self.rng)
+        sample, margins_of = self.deepened(plain, law)
+        if len(sample.normals) > len(plain.normals):
+            rival = focused(sample.normals[-len(plain.normals) :], self.rng)
+            sample = self._more_precise(sample, rival, law)
         X = law.points(sample.normals)
         runs = self._values(X, len(self.ensemble))
         value = quantity._of_runs(runs[0], sample.weights)

@@ -7,6 +7,11 @@ them that stay above that threshold (Au and Beck 2001). A point that is not kept
 
 So all levels together are a stratified sample of the whole law, for any function. Several batches
 do this side by side, under the same thresholds, and their scatter shows the sampling error.
+
+The last level then shows where the event lies. Importance sampling from unit normals about the
+centres c_j of its clusters, with shares p_j, is mostly several times more precise:
+
+    weight(z) = 1 / sum_j p_j exp(z . c_j - |c_j|^2 / 2)
 """
 
 from collections.abc import Callable
@@ -14,9 +19,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.cluster import vq
+from scipy.special import expit, logsumexp, ndtr, ndtri
 
-from emulate._utils import Array
+from emulate._utils import Array, draw_seed
 from emulate.inputs import open_unit, unit_design
 
 N_BATCHES = 16  # their scatter gives the sampling error to about a fifth
@@ -24,6 +30,9 @@ _BATCH_POINTS = 1024  # the batches together then give 1e-8 to about 15%
 _CHAIN_STEPS = 8  # from each kept point; one in so many is kept
 _GOOD_ACCEPTANCE = 0.44  # the usual aim for a random walk along one direction, here the margin's
 _DEEPEST = 1e-12  # a probability below which no level is added
+_CLUSTERED_POINTS = 4096  # of the last level, which place the centres of an importance sample
+_CENTRES = 16  # enough for several regions; more would each follow the chance of their points
+_AT_ORIGIN = 0.1  # of that sample, so that no weight is over ten times the mean
 _WIDENING = 1.2  # over the root of the number of inputs: it adds about so much to a point's radius
 
 
@@ -84,6 +93,11 @@ class WeightedNormals:
     def batch(self, place: int) -> Self:
         rows = self.batches == place
         return type(self)(self.normals[rows], self.weights[rows], self.batches[rows] - place)
+
+    def mean_and_error(self, values: Array) -> tuple[float, float]:
+        """Return the weighted mean of values at the points, and its standard error."""
+        means = np.bincount(self.batches, self.weights * values)
+        return float(means.mean()), float(means.std(ddof=1) / np.sqrt(len(means)))
 
     def half(self, rng: np.random.Generator) -> Array:
         """Return the weights of a random half of the batches.
@@ -153,3 +167,24 @@ def deepened(
         )
     strata.append((level.normals, level.weights, level.batches))
     return WeightedNormals(*map(np.concatenate, zip(*strata, strict=True)))
+
+
+def focused(deepest: Array, rng: np.random.Generator) -> WeightedNormals:
+    """Return an importance sample about the clusters of some points, and about the origin."""
+    points = deepest[rng.permutation(len(deepest))[:_CLUSTERED_POINTS]]
+    centres = vq.kmeans(points, _CENTRES, iter=1, rng=draw_seed(rng))[0]
+    centres = np.vstack([centres, np.zeros(points.shape[1])])
+    labels = vq.vq(points, centres[:-1])[0]
+    shares = np.append(np.sqrt(np.bincount(labels, minlength=len(centres) - 1)), 0)
+    shares = (1 - _AT_ORIGIN) * shares / shares.sum()
+    shares[-1] = _AT_ORIGIN
+    plain = WeightedNormals.plain(1 + points.shape[1], rng, N_BATCHES, 2 * _BATCH_POINTS)
+    picks = np.searchsorted(np.cumsum(shares)[:-1], ndtr(plain.normals[:, 0]))
+    normals = centres[picks] + plain.normals[:, 1:]
+    log_ratios = logsumexp(normals @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1, b=shares)
+    weights = np.exp(-log_ratios) * plain.weights
+    # The points near the origin take what is left, so that those in the tail keep their weights.
+    central = weights * (weights > plain.weights)
+    lacking = 1 - np.bincount(plain.batches, weights)
+    weights += central * (lacking / np.bincount(plain.batches, central))[plain.batches]
+    return WeightedNormals(normals, weights, plain.batches)
