@@ -20,8 +20,9 @@ _CANDIDATE_DESIGNS = 1024  # for exact runs; half are near the best ones so far
 _COMPARED_DESIGNS = (48, 256)  # otherwise: at least, and at most
 _COMPARING_EVALUATIONS = 2048  # points of each realization, which set their number
 _CANDIDATE_POINTS = 256  # designs, each with values of the random inputs
+_NEAREST_RUN = 0.03  # of the ranges, from a rival design: a noisy run that is nearer is a replicate
 _GOOD_RUNS = 3  # near which designs are sought, besides the fit's optimum
-_VALUE_WEIGHT = 0.5  # of the optimum's value among the targets: enough to give it an interval
+_VALUE_WEIGHT = 0.25  # of the optimum's value among the targets: enough to give it an interval
 
 
 def _log_improvement(gains: Array, stds: Array) -> Array:
@@ -70,6 +71,24 @@ def _by_improvement(landscape: Landscape, situation: Situation, optima: Array) -
     return X[chosen]
 
 
+def _targets(values: Array, fitted: int, rivals: list[int]) -> Array:
+    """Return the rivals' differences from the fit's optimum, their values, and their constraints.
+
+    Each has the variance of its share in what is at stake, so that an exact cost draws no runs.
+    """
+    drawn = values[:, 1:].swapaxes(1, 2)
+    differences = drawn[0, rivals] - drawn[0, fitted]
+    stake = np.sqrt(np.mean(differences.var(axis=1)) + values[0, 0, rivals].var()) + 1e-300
+    targets = []
+    for weight, objective in ((1.0, differences), (_VALUE_WEIGHT, drawn[0, rivals])):
+        shares = np.minimum(objective.std(axis=1, keepdims=True) / stake, 1)
+        targets.append(np.sqrt(weight * shares) * normalised(objective))
+    for excess in drawn[1:, rivals]:
+        holds = np.mean(excess <= 0, axis=1, keepdims=True)
+        targets.append(np.sqrt(4 * holds * (1 - holds)) * normalised(excess))
+    return np.vstack(targets)
+
+
 def _by_information(landscape: Landscape, situation: Situation, optima: Array) -> Array:
     space = landscape.space
     rng = situation.rng
@@ -79,19 +98,16 @@ def _by_information(landscape: Landscape, situation: Situation, optima: Array) -
     designs = np.vstack([designs[:1], designs[1:][landscape.is_usable(designs[1:])]])
     values = landscape.values(designs, len(landscape.ensemble))
     fitted, *rivals = best_places(values)
-    drawn = values[:, 1:].swapaxes(1, 2)
-    targets = [normalised(drawn[0, rivals] - drawn[0, fitted])]
-    targets.append(_VALUE_WEIGHT * normalised(drawn[0, rivals]))
-    for excess in drawn[1:, rivals]:
-        holds = np.mean(excess <= 0, axis=1, keepdims=True)
-        targets.append(np.sqrt(8 * holds * (1 - holds)) * normalised(excess))
+    targets = _targets(values, fitted, rivals)
 
-    candidates = np.vstack([designs[rivals], space.around(designs[rivals], _CANDIDATE_POINTS, rng)])
+    candidates = np.vstack(
+        [designs[rivals], space.around(designs[rivals], _CANDIDATE_POINTS, rng, _NEAREST_RUN)]
+    )
     normals = landscape.sample.normals
     X = space.inputs.from_normal(normals[rng.integers(len(normals), size=len(candidates))])
     X[:, space.chosen] = candidates
     outputs = [statistic.output for statistic in landscape.statistics]
-    return situation.most_informative(landscape.ensemble, np.vstack(targets), X, outputs)
+    return situation.most_informative(landscape.ensemble, targets, X, outputs)
 
 
 def next_runs(landscape: Landscape, situation: Situation) -> Array:

@@ -8,7 +8,8 @@ from emulate._utils import Array, listed
 from emulate.inputs import Categorical, Inputs, Marginal, open_unit
 
 _OPEN_TAIL = 1e-3  # the probability beyond the designs, on a side where a law has no bound
-_NEIGHBOURHOODS = (1e-3, 0.4)  # of the ranges: the least and the greatest step to a nearby design
+_WIDEST_STEP = 0.4  # of a range; noisy runs must lie so far apart to show a slope
+_LEAST_STEP = 1e-3  # of a range: designs that are nearer count as one, unless a search finds them
 
 
 def _is_continuum(law: Marginal) -> bool:
@@ -73,9 +74,11 @@ class DesignSpace:
         low, high = self.designs(np.outer([0, 1], np.ones(len(self))))
         return np.all((low <= designs) & (designs <= high), axis=1)
 
-    def around(self, centres: Array, count: int, rng: np.random.Generator) -> Array:
+    def around(
+        self, centres: Array, count: int, rng: np.random.Generator, least: float = _LEAST_STEP
+    ) -> Array:
         """Return designs near some, at all scales. Half of them keep some of the inputs."""
-        steps = np.exp(rng.uniform(*np.log(_NEIGHBOURHOODS), (count, 1)))
+        steps = np.exp(rng.uniform(np.log(least), np.log(_WIDEST_STEP), (count, 1)))
         steps = steps * rng.standard_normal((count, len(self)))
         for k, law in enumerate(self._laws):
             if law.discrete and not _is_continuum(law):  # small steps would never change it
@@ -98,7 +101,7 @@ class DesignSpace:
     def on_bounds(self, design: Array) -> tuple[str, ...]:
         """Return the inputs at an end of their range, but for categories and switches."""
         ends = self.designs(np.outer([0, 1], np.ones(len(self))))
-        near = np.abs(ends - design).min(axis=0) <= _NEIGHBOURHOODS[0] * np.ptp(ends, axis=0)
+        near = np.abs(ends - design).min(axis=0) <= _LEAST_STEP * np.ptp(ends, axis=0)
         names = []
         for k, law in enumerate(self._laws):
             is_switch = law.discrete and len(law.quadrature()[0]) <= 2

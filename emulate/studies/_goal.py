@@ -92,6 +92,11 @@ class Goal(ABC):
         """The outputs that it reads, or None for all."""
         return None
 
+    @property
+    def compares_means(self) -> bool:
+        """Whether only differences between means decide it, in which common seeds cancel."""
+        return False
+
     def check(self, inputs: Inputs) -> None:  # noqa: B027
         """Refuse inputs that do not suit it."""
 

@@ -28,7 +28,7 @@ from emulate.studies._ensemble import Ensemble
 from emulate.studies._estimation import estimate
 from emulate.studies._goal import Goal, Situation, Usable
 from emulate.studies._optimum import Optimum
-from emulate.studies._quantities import Constraint, Quantity
+from emulate.studies._quantities import Constraint, Mean, Quantity
 from emulate.studies._run_values import OutputLike, RunValues
 
 _JUDGING_REALIZATIONS = 60  # three lie beyond each end of a 90% interval
@@ -76,6 +76,10 @@ class _Optimize(Goal):
     @property
     def outputs(self) -> Sequence[OutputLike]:
         return [self.quantity.output, *(constraint.output for constraint in self.subject_to)]
+
+    @property
+    def compares_means(self) -> bool:
+        return isinstance(self.quantity, Mean) and not self.subject_to
 
     def check(self, inputs: Inputs) -> None:
         DesignSpace(inputs, self.over)

@@ -9,7 +9,7 @@ from emulate._utils import Array, draw_seeds, one_blas_thread, recorded_warnings
 from emulate.inputs import Inputs, unit_design
 from emulate.studies._goal import Goal, Situation, Usable
 from emulate.studies._randomness import telling_replicates
-from emulate.studies._run_log import RunLog
+from emulate.studies._run_log import NO_SEED, RunLog
 from emulate.studies._study_models import StudyModels, usable_region
 
 # Good runs before the first model: so many for each input, and at least so many.
@@ -17,6 +17,11 @@ _FIRST_DESIGN = {False: (2, 8), True: (4, 24)}  # by whether the simulator is st
 # Of the runs so far, in a batch. A noisy run changes the model far less than an exact one.
 _BATCH_SHARES = {False: 1 / 16, True: 1 / 5}
 _MOST_PROPOSED = 128  # from one model, with those under way; further ones spread evenly
+# A seed's own effect cancels among so many designs, and 300 runs still have enough seeds for the
+# optimum's value.
+_RUNS_PER_SEED = 8
+_PROBING_RUNS = 24  # that share seeds in any case, and show a share of the noise to about 0.15
+_HELPFUL_SHARE = 0.7  # of the noise: with less, common seeds gain nothing and slow the fits
 _DESIGN_TRIES = 8  # times the points that are wanted, of which many may be taken or unusable
 
 
@@ -80,7 +85,7 @@ class Planner:
         n_proposed = min(count, _MOST_PROPOSED - len(self.pending)) - len(X)
         if self.has_model and n_proposed > 0:
             with one_blas_thread(), recorded_warnings(silent=True):
-                model = self.models.quick(good)
+                model = self.models.of(good, thorough=False)
                 situation = Situation(model, n_proposed, self.runs.X, self.pending.X, usable, rng)
                 X = np.vstack([X, self.inputs.as_array(self.goal.propose(situation))])
         is_first = not (len(self.runs) or len(self.pending))
@@ -90,8 +95,27 @@ class Planner:
             X = np.vstack([X, self._spread_out(n_left, taken, usable, rng)])
         return np.vstack([X, X[-1:]]) if repeats_first else X[:count]
 
+    def _shares_seeds(self) -> bool:
+        good = self._good
+        if not (self.goal.compares_means and self.has_model and self.models.known_kind(good)):
+            return False
+        if NO_SEED in np.append(self.runs.seeds, self.pending.seeds)[-1:]:  # it may take none
+            return False
+        counts = np.unique(good.seeds[good.seeds != NO_SEED], return_counts=True)[1]
+        is_probing = counts[counts > 1].sum() < _PROBING_RUNS
+        return is_probing or self.models.seed_share(good) >= _HELPFUL_SHARE
+
     def seeds(self, X: Array, rng: np.random.Generator) -> Array:
-        """Return seeds that no run has had."""
+        """Return seeds that no run has had; or, where that helps, one for every few designs."""
         used = np.append(self.runs.seeds, self.pending.seeds)
         spare = np.array(draw_seeds(rng, len(X) + len(used)), dtype=np.int64)
-        return spare[~np.isin(spare, used)][: len(X)]
+        fresh = spare[~np.isin(spare, used)][: len(X)]
+        if not self._shares_seeds():
+            return fresh
+        points = np.vstack([self.runs.X, self.pending.X, X])
+        seeds = np.append(used, fresh)
+        for row in range(len(used), len(seeds)):
+            last = np.flatnonzero(seeds[:row] == seeds[row - 1])
+            if len(last) < _RUNS_PER_SEED and not (points[last] == points[row]).all(axis=1).any():
+                seeds[row] = seeds[row - 1]
+        return seeds[len(used) :]

@@ -133,7 +133,7 @@ class Study:
     def model_(self) -> Emulator:
         self._check_answerable()
         good = self._runs.take(self._read_runs().succeeded)
-        return copy.copy(self._models.thorough(with_defined_outputs(good)))
+        return copy.copy(self._models.of(with_defined_outputs(good), thorough=True))
 
     def _read_runs(self) -> RunLog:
         return self._runs.of_outputs(self.goal.outputs)
@@ -190,7 +190,7 @@ class Study:
 
     def _result_of(self, n_runs: int) -> StudyResult:
         runs = self._read_runs().take(slice(n_runs))
-        model = self._models.thorough(runs.take(runs.succeeded))
+        model = self._models.of(runs.take(runs.succeeded), thorough=True)
         usable = usable_region(self.inputs, runs)
         with recorded_warnings() as messages:
             answer = self.goal.answer(model, self._level, usable=usable, random_state=self._seed)

@@ -1,6 +1,7 @@
 """The models of a study's runs: of their outputs, and of where they succeed."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil, log
 from typing import TypeAlias
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from emulate._utils import Array, recorded_warnings, with_column_names
-from emulate.core import MOST_GROWTH
+from emulate.core import LEAST_SCALE, MOST_GROWTH
 from emulate.deterministic import DeterministicEmulator
 from emulate.inputs import Inputs
 from emulate.stochastic import StochasticEmulator, noise_in
@@ -18,17 +19,17 @@ from emulate.studies._run_log import NO_SEED, RunLog
 
 Emulator: TypeAlias = DeterministicEmulator | StochasticEmulator
 _LEAST_WARM_RUNS = 20  # with fewer, a search takes no longer than a proposal, and each run matters
+_KEPT_FITS = 4  # one step uses a search, its update, and a fit with seeds
+# The share by which common seeds raise the variance of a mean, from which a fit is told of them.
+# It then takes several times as long.
+_NOTABLE_SEEDS = 0.4
 _LEAST_SUCCESS = 0.5  # of the chance of success where runs do best, for a point to be run
 
 
-def _outputs_of(runs: RunLog) -> Array:
-    return with_column_names(runs.y, runs.names) if runs.names else runs.y
-
-
-def shared_seeds(runs: RunLog) -> Array | None:
-    """Return labels of trajectories, if there are several and some have several points."""
+def _trajectories(runs: RunLog) -> Array:
+    """Return a code for each run's seed. A run without one is alone."""
     labels = np.where(runs.seeds == NO_SEED, -1 - np.arange(len(runs)), runs.seeds)
-    return labels if 1 < len(np.unique(labels)) < len(labels) else None
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def _searched_size(n_runs: int) -> int:
@@ -47,22 +48,36 @@ class StudyModels:
     def __init__(self, inputs: Inputs, stochastic: bool | None) -> None:
         self._inputs = inputs
         self._stochastic = stochastic
-        self._last: tuple[object, Emulator] | None = None
+        self._fits: dict[object, Emulator] = {}
 
-    def _fit(self, runs: RunLog, stochastic: bool) -> Emulator:
-        key = stochastic, runs.names, runs.X.tobytes(), runs.y.tobytes(), runs.seeds.tobytes()
-        if self._last is None or self._last[0] != key:
-            X = self._inputs.labelled(runs.X)
-            model: Emulator
+    def _remembered(self, how: str, runs: RunLog, fit: Callable[[], Emulator]) -> Emulator:
+        key = how, str(runs.names), runs.X.tobytes(), runs.y.tobytes(), runs.seeds.tobytes()
+        if (model := self._fits.pop(key, None)) is None:
             with recorded_warnings(silent=True):  # chosen runs never follow the inputs' law
-                if stochastic:
-                    model = StochasticEmulator(self._inputs)
-                    model.fit(X, _outputs_of(runs), shared_seeds(runs))
-                else:
-                    model = DeterministicEmulator(self._inputs).fit(X, _outputs_of(runs))
+                model = fit()
             model.inputs_.dependent_pair = None  # which the choice of the runs has made
-            self._last = key, model
-        return self._last[1]
+        self._fits = dict([*self._fits.items(), (key, model)][-_KEPT_FITS:])
+        return model
+
+    def _data(self, runs: RunLog) -> tuple[Array, Array]:
+        y = with_column_names(runs.y, runs.names) if runs.names else runs.y
+        return self._inputs.labelled(runs.X), y
+
+    def _searched(self, runs: RunLog, stochastic: bool) -> Emulator:
+        kind = StochasticEmulator if stochastic else DeterministicEmulator
+        return self._remembered(
+            kind.__name__, runs, lambda: kind(self._inputs).fit(*self._data(runs))
+        )
+
+    def _updated(self, runs: RunLog, stochastic: bool) -> Emulator:
+        """Return a full fit to most of the runs, with the others added."""
+        size = _searched_size(len(runs))
+        start = self._searched(runs.take(slice(size)), stochastic)
+        if size == len(runs):
+            return start
+        later = self._data(runs.take(slice(size, None)))
+        how = f"updated {type(start).__name__}"
+        return self._remembered(how, runs, lambda: copy.copy(start).partial_fit(*later))
 
     def known_kind(self, runs: RunLog) -> bool | None:
         """Tell whether the simulator is stochastic, if that was stated or replicates show it."""
@@ -71,24 +86,40 @@ class StudyModels:
     def _is_stochastic(self, runs: RunLog) -> bool:
         if (known := self.known_kind(runs)) is not None:
             return known
-        errors = np.ravel(self._fit(runs, stochastic=False).loo_error_)
+        errors = np.ravel(self._searched(runs, stochastic=False).loo_error_)
         worst = errors.argmax()
         return bool(noise_in(self._inputs, runs.X, runs.columns[:, worst], errors[worst]).share)
 
-    def thorough(self, runs: RunLog) -> Emulator:
-        """Return a full fit."""
-        return self._fit(runs, self._is_stochastic(runs))
+    def seed_share(self, runs: RunLog) -> float:
+        """Return the share of the noise that runs of one seed have in common, in the mean output.
 
-    def quick(self, runs: RunLog) -> Emulator:
-        """Return a full fit to most of the runs, with the others added."""
-        size = _searched_size(len(runs))
-        stochastic = self._is_stochastic(runs)
-        if size == len(runs) or (stochastic and shared_seeds(runs) is not None):
-            return self._fit(runs, stochastic)
-        model = copy.copy(self._fit(runs.take(slice(size)), stochastic))
-        later = runs.take(slice(size, None))
+        It is one less the variance within seeds over the whole, of standardised residuals.
+        """
+        model = self._updated(runs, stochastic=True)
         with recorded_warnings(silent=True):
-            return model.partial_fit(self._inputs.labelled(later.X), _outputs_of(later))
+            means, stds = (part.reshape(len(runs), -1) for part in model.predict(runs.X, True))
+        residuals = (runs.columns - means) / (stds + LEAST_SCALE * stds.mean(axis=0) + 1e-300)
+        codes = _trajectories(runs)
+        counts = np.bincount(codes)
+        totals = np.array([np.bincount(codes, column) for column in residuals.T]).T
+        within = np.sum((residuals - (totals / counts[:, None])[codes]) ** 2)
+        whole = np.sum(residuals.var(axis=0)) * (len(runs) - len(counts))
+        return float(1 - within / whole) if whole else 0.0
+
+    def of(self, runs: RunLog, thorough: bool) -> Emulator:
+        """Return the emulator that suits the runs; unless ``thorough``, from a warm start."""
+        stochastic = self._is_stochastic(runs)
+        codes = _trajectories(runs)
+        companions = np.mean(np.bincount(codes)[codes] - 1)
+        if (
+            stochastic
+            and companions
+            and codes.any()
+            and companions * self.seed_share(runs) > _NOTABLE_SEEDS
+        ):
+            model = StochasticEmulator(self._inputs)
+            return self._remembered("seeded", runs, lambda: model.fit(*self._data(runs), codes))
+        return (self._searched if thorough else self._updated)(runs, stochastic)
 
 
 def with_defined_outputs(runs: RunLog) -> RunLog:
