@@ -109,3 +109,7 @@ class TailWarning(EmulateWarning):
 
 class InfeasibleWarning(EmulateWarning):
     """No design was found that surely meets the constraints."""
+
+
+class FailedRunsWarning(EmulateWarning):
+    """Some runs raised an error, and the work went on without them."""

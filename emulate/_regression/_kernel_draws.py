@@ -28,7 +28,7 @@ _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1,
 
 @compiled
 def _to_cosines(angles: Array, phases: Array) -> None:
-    """Put cos(angle + phase) in each angle's place. Without branches, it is ten times NumPy's pace."""
+    """Put cos(angle + phase) in each angle's place. It has no branches, and so vectorises."""
     for i in range(len(angles)):
         for k in range(len(phases)):
             turns = (angles[i, k] + phases[k]) / (2 * np.pi)

@@ -64,8 +64,8 @@ def _among_neighbours(points: "pd.DataFrame", failed: Array) -> tuple[float, str
     )
 
 
-def where_failures_gather(points: "pd.DataFrame", failed: Array) -> str | None:
-    """Return a warning's text if the runs that ``failed`` are not spread like the others."""
+def failure_region(points: "pd.DataFrame", failed: Array) -> str | None:
+    """Say where, if the runs that ``failed`` are not spread like the others."""
     known = np.flatnonzero(points.notna().all(axis=1))
     if len(known) > _MOST_RUNS:
         known = np.random.default_rng(0).choice(known, _MOST_RUNS, replace=False)
@@ -78,9 +78,13 @@ def where_failures_gather(points: "pd.DataFrame", failed: Array) -> str | None:
     chance, place = min(tests, default=(1.0, ""))
     if chance > limit:
         chance, place = _among_neighbours(points, failed)
-    if chance > limit:
-        return None
-    return (
-        f"The failures gather {place}. A fit to the other runs is biased, and knows little of that "
-        "region; repair the runs, or narrow the inputs."
+    return None if chance > limit else f"The failures gather {place}."
+
+
+def where_failures_gather(points: "pd.DataFrame", failed: Array) -> str | None:
+    """Return a warning's text for those who fit the other runs."""
+    where = failure_region(points, failed)
+    return where and (
+        f"{where} A fit to the other runs is biased, and knows little of that region; repair the "
+        "runs, or narrow the inputs."
     )

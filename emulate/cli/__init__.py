@@ -13,6 +13,7 @@ _MODULES = {
     "design": "_planning",
     "run": "_running",
     "estimate": "_estimating",
+    "study": "_studying",
     "predict": "_streaming",
     "sample": "_streaming",
 }

@@ -6,16 +6,18 @@ ever run as Python.
 
 import ast
 from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any, NoReturn
+from functools import cache, reduce
+from itertools import permutations
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from emulate._utils import Array, fold, listed
 from emulate.io.tables import matching
-from emulate.studies import Mean, Probability, Quantile, Quantity
+from emulate.studies import Constraint, Mean, Probability, Quantile, Quantity
 
 _Term = Callable[[Any], Array]  # of a run, or of many along a last axis
+_Parsed = TypeVar("_Parsed")
 _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -61,8 +63,10 @@ def _number(node: ast.expr) -> float | None:
 
 
 class _TermMaker:
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names = names
+    def __init__(self, names: Sequence[str] | None) -> None:
+        """Without ``names``, any is taken, and ranges are matched once there are runs."""
+        self._is_open = names is None
+        self._names = names or ()
 
     def outputs(self, node: ast.expr) -> list[str]:
         """Return the outputs of a name, or of a quoted name, range or wildcard; else none."""
@@ -74,7 +78,7 @@ class _TermMaker:
             pattern = joined
         else:
             return []
-        if pattern in self._names:
+        if self._is_open or pattern in self._names:
             return [pattern]
         by_folded = {fold(name): name for name in self._names}
         found = [by_folded.get(fold(name)) for name in matching(pattern, self._names, "The model")]
@@ -133,12 +137,23 @@ class _TermMaker:
             return self._applied(_OF_ONE[name], [self.term(node.args[0])])
         if name not in _OF_SEVERAL:
             _refuse(node, f"is no call of {listed([*_OF_ONE, *_OF_SEVERAL], 8)}")
-        terms: list[_Term] = []
-        for argument in node.args:
-            terms += list(map(self._by_name, self.outputs(argument))) or [self.term(argument)]
-        return self._applied(
-            lambda *parts: _OF_SEVERAL[name](np.broadcast_arrays(*parts), axis=0), terms
-        )
+        arguments = list(map(self._several, node.args))
+
+        def reduced(run: Any) -> Array:
+            parts = [part for argument in arguments for part in argument(run)]
+            return np.asarray(_OF_SEVERAL[name](np.broadcast_arrays(*parts), axis=0), dtype=float)
+
+        return reduced
+
+    def _several(self, node: ast.expr) -> Callable[[Any], list[Array]]:
+        """Return a function that gives the outputs that an argument names, or else its value."""
+        if not (names := self.outputs(node)):
+            term = self.term(node)
+            return lambda run: [term(run)]
+        if not self._is_open:
+            return lambda run: [run[name] for name in names]
+        matched = cache(lambda known: _TermMaker(known).outputs(node))
+        return lambda run: [run[name] for name in matched(tuple(run.names))]
 
     def probability(self, node: ast.expr) -> Probability:
         """Keep a comparison with numbers as limits, which rare events need."""
@@ -160,16 +175,30 @@ class _TermMaker:
         return Probability(term)
 
 
-def parse_quantity(text: str, names: Sequence[str]) -> Quantity:
-    """Read a quantity of a model that has outputs with those names."""
+def parse_quantity(text: str, names: Sequence[str] | None) -> Quantity:
+    """Read a quantity of outputs with those names, or with any."""
+    return _parsed(text, names, _quantity, _FORMS)
+
+
+def parse_constraint(text: str, names: Sequence[str] | None) -> Constraint:
+    """Read a quantity that is compared with a number."""
+    return _parsed(text, names, _constraint, "mean(cost) <= 40 or probability(wait > 10) <= 0.05")
+
+
+def _parsed(
+    text: str,
+    names: Sequence[str] | None,
+    read: Callable[[ast.expr, _TermMaker], _Parsed],
+    forms: str,
+) -> _Parsed:
     try:
         node = ast.parse(text.strip()[:_LONGEST_QUANTITY], mode="eval").body
         if len(text) > _LONGEST_QUANTITY:
             raise SyntaxError
-        return _quantity(node, _TermMaker(names))
+        return read(node, _TermMaker(names))
     except (SyntaxError, RecursionError):
         raise ValueError(
-            f"Cannot read {text[:80]!r}. Write it as {_FORMS}. A name with spaces or signs, or a "
+            f"Cannot read {text[:80]!r}. Write it as {forms}. A name with spaces or signs, or a "
             'range of names, goes in quotes: mean(max("t0..t9")).'
         ) from None
 
@@ -183,4 +212,14 @@ def _quantity(node: ast.expr, reader: _TermMaker) -> Quantity:
                 return Quantile(level, reader.output(output))
             case "probability", [event]:
                 return reader.probability(event)
+    raise SyntaxError
+
+
+def _constraint(node: ast.expr, reader: _TermMaker) -> Constraint:
+    if isinstance(node, ast.Compare) and len(node.ops) == 1 and {type(node.ops[0])} in _ONE_ORDER:
+        is_upper = isinstance(node.ops[0], ast.Lt | ast.LtE)
+        for quantity, number in permutations([node.left, node.comparators[0]]):
+            if (limit := _number(number)) is not None:
+                asked = _quantity(quantity, reader)
+                return asked <= limit if is_upper == (quantity is node.left) else asked >= limit
     raise SyntaxError

@@ -109,12 +109,15 @@ def _seconds(text: str) -> float:
     return float(match[1]) * units[match[2]]
 
 
-def _add_program_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("design", help="a table with a row per run, such as emulate design writes")
-    add("-o", "--output", required=True, metavar="CSV", help="the table; CSV.work holds the runs")
+def _add_program_options(parser: argparse.ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group("the program").add_argument
-    add("--command", dest="program", required=True, metavar="LINE", help="with {name} for a column")
+    add(
+        "--command",
+        dest="program",
+        required=required,
+        metavar="LINE",
+        help="with {name} for an input, and {seed}",
+    )
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--template", **several, metavar="FILE[=NAME]", help="an input file with {name} in it")
     add("--file", **several, metavar="FILE[=NAME]", help="a file or folder to copy to each run")
@@ -129,12 +132,6 @@ def _add_program_options(parser: argparse.ArgumentParser) -> None:
         "as in 'peak=max(u)'",
     )
     add("--undefined", **several, metavar="NAME", help="outputs that a good run may lack")
-    add(
-        "--categorical",
-        **several,
-        metavar="COLUMN",
-        help="labels, to be passed as they are written",
-    )
     _add_missing(parser)
     add = parser.add_argument_group("running it").add_argument
     add("--jobs", type=int, metavar="N", help="runs at once (default: 1; -1 for all cores)")
@@ -142,11 +139,66 @@ def _add_program_options(parser: argparse.ArgumentParser) -> None:
     add("--timeout", type=_seconds, metavar="TIME", help="per run, such as 90, 15min or 2h")
     add("--retries", type=int, default=0, metavar="N", help="of a failed run (default: 0)")
     add("--keep-folders", action="store_true", help="of good runs too")
-    add = parser.add_argument_group("resuming").add_argument
-    add("--no-verify", action="store_true", help="make no finished run again as a check")
     add("--accept-changes", action="store_true", help="keep the runs of another command or script")
-    add("--collect", action="store_true", help="only write the runs that are finished so far")
     _add_table_options(parser)
+
+
+def _add_campaign_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("design", help="a table with a row per run, such as emulate design writes")
+    add("-o", "--output", required=True, metavar="CSV", help="the table; CSV.work holds the runs")
+    add(
+        "--categorical",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="labels, to be passed as they are written",
+    )
+    add(
+        "--no-verify",
+        action="store_true",
+        help="on resuming, make no finished run again as a check",
+    )
+    add("--collect", action="store_true", help="only write the runs that are finished so far")
+    _add_program_options(parser, required=True)
+
+
+def _add_study_options(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = parser.add_argument
+    add("inputs", help='TOML, such as: x = {distribution="uniform", low=0, high=1}')
+    add("-o", "--output", metavar="CSV", help="the table of all runs, or with --next the new ones")
+    add("--model", metavar="NPZ", help="where to save the model (with --command: beside the table)")
+    add("--report", metavar="HTML", help="where to write the report (likewise)")
+    add("--json", action="store_true", help="print JSON instead of text")
+    _add_seed(parser)
+    group = parser.add_argument_group("the goal (default: a model that is accurate everywhere)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--estimate", metavar="QUANTITY", help="to resolve, such as 'probability(stress > 300)'")
+    add("--minimize", metavar="QUANTITY", help="such as 'mean(cost)' or 'quantile(0.95, wait)'")
+    add("--maximize", metavar="QUANTITY", help="likewise")
+    add = group.add_argument
+    add("--subject-to", **several, metavar="LIMIT", help="such as 'probability(wait > 10) <= 0.05'")
+    add("--over", **several, metavar="INPUT", help="the inputs to choose; the others stay random")
+    add("--level", type=float, default=0.9, metavar="P", help="of the interval (default: 0.9)")
+    add(
+        "--tolerance",
+        metavar="SIZE",
+        help="half the interval's width, such as 0.1 or 5%%, to stop at",
+    )
+    group = parser.add_argument_group("the runs")
+    add = group.add_argument
+    add("--budget", type=positive, metavar="N", help="with --command, the runs to have in all")
+    add("--batch-size", type=positive, metavar="N", help="runs between two fits (default: grows)")
+    add("--runs", dest="earlier", **several, metavar="TABLE", help="runs that are already made")
+    add("--target", **several, metavar="COLUMN", help="their outputs (default: the other numbers)")
+    add("--next", type=positive, metavar="N", help="only write so many runs to make elsewhere")
+    add("--pending", **several, metavar="TABLE", help="with --next, runs that are still under way")
+    add = group.add_mutually_exclusive_group().add_argument
+    for flag, value in (("stochastic", True), ("deterministic", False)):
+        about = f"the program is {flag} (default: replicates find that out)"
+        add(f"--{flag}", dest="stochastic", action="store_const", const=value, help=about)
+    _add_program_options(parser, required=False)
 
 
 def build_parser() -> Parser:
@@ -201,8 +253,16 @@ def build_parser() -> Parser:
         "Example: emulate run design.csv -o runs.csv "
         "--command './solver --load {load} --seed {seed}'"
     )
-    _add_program_options(
+    _add_campaign_options(
         command("run", "run a program for each row of a design", more, model=False)
+    )
+
+    more = (
+        "The same call resumes. Example: emulate study inputs.toml --minimize 'mean(cost)' "
+        "--command './solver {servers} {rate} {seed}' --budget 300 -o runs.csv"
+    )
+    _add_study_options(
+        command("study", "choose and make the runs that answer a question", more, model=False)
     )
 
     more = "The kind of model is chosen from the runs, and the reason is printed."

@@ -1,25 +1,23 @@
 """``emulate run``: a program's outputs for each row of a design."""
 
-import logging
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pandas as pd
 
 from emulate._statistics import where_failures_gather
 from emulate._utils import (
     listed,
-    parse_number,
     remove_parts,
     warn,
 )
 from emulate.cli._design_rows import design_rows, open_design
+from emulate.cli._program_flags import RUNS_ARE_SAFE, connect, program_settings, scheduler_is_lost
 from emulate.cli._reporting import (
     check_destination,
     report,
@@ -41,69 +39,6 @@ from emulate.running import (
 
 _SHOWN_FAILURES = 3  # the others are in their folders
 _JUDGED_RUNS = 4000  # of which it is asked where they fail
-_SAFE = "The finished runs are safe; the same command goes on."
-_WAIT_FOR_SCHEDULER = 5  # seconds, after an error
-_WAIT_FOR_WORKERS = 7 * 86400  # seconds; a cluster's jobs may stand in its queue for days
-
-
-def _files(words: Sequence[str] | None) -> list[str | tuple[str, str]]:
-    """Read FILE, or FILE=NAME for one that is to have another name in a run's folder."""
-    files: list[str | tuple[str, str]] = []
-    for word in words or ():
-        path, renamed, name = word.rpartition("=")
-        files.append((name, path) if renamed and not os.path.exists(word) else word)
-    return files
-
-
-def _recipe(options: Namespace, names: Sequence[str], folder: Path) -> Recipe:
-    codes = [parse_number(code, ".") for code in options.missing or ()]
-    return Recipe(
-        options.program,
-        names,
-        outputs=split_outputs(options.outputs or ()),
-        undefined=split_outputs(options.undefined or ()),
-        output_file=options.output_file,
-        templates=_files(options.template),
-        files=_files(options.file),
-        stdin=options.stdin,
-        missing=[code for code in codes if code is not None],  # text is no output anyway
-        timeout=options.timeout,
-        retries=options.retries,
-        folder=folder,
-        keep_folders=options.keep_folders,
-    )
-
-
-def _connect(address: str, stack: ExitStack) -> None:
-    """Send joblib's work to a Dask cluster."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask; install the extra 'dask'.") from None
-    try:
-        client = Client(scheduler_file=address) if os.path.isfile(address) else Client(address)
-    except (OSError, ValueError) as error:
-        raise OSError(f"No Dask scheduler answers at {address} ({error}).") from None
-    stack.callback(logging.disable, logging.root.manager.disable)
-    stack.enter_context(client)
-    stack.callback(logging.disable, logging.ERROR)  # on closing, it logs each run that is cut off
-    stack.enter_context(
-        joblib.parallel_config(backend="dask", wait_for_workers_timeout=_WAIT_FOR_WORKERS)
-    )
-
-
-def _scheduler_is_lost(options: Namespace) -> bool:
-    """What Dask raises then depends on what it was doing."""
-    if not options.scheduler:
-        return False
-    from distributed import get_client
-
-    try:
-        client = get_client()
-        client.sync(client.scheduler.identity, callback_timeout=_WAIT_FOR_SCHEDULER)
-    except Exception:
-        return True
-    return False
 
 
 def _say(options: Namespace, text: str) -> None:
@@ -142,12 +77,14 @@ def _make_runs(campaign: Campaign, runner: Runner, recipe: Recipe, options: Name
         runner.settle()
     except KeyboardInterrupt:
         runner.bar.close()
-        _say(options, _SAFE)
+        _say(options, RUNS_ARE_SAFE)
         raise
     except Exception as error:
-        if not _scheduler_is_lost(options):
+        if not scheduler_is_lost(options):
             raise
-        raise OSError(f"The Dask scheduler has gone ({type(error).__name__}). {_SAFE}") from None
+        raise OSError(
+            f"The Dask scheduler has gone ({type(error).__name__}). {RUNS_ARE_SAFE}"
+        ) from None
     finally:
         runner.bar.close()
 
@@ -236,7 +173,7 @@ def run(options: Namespace) -> int:
     table = open_design(options)
     labels = table.exact | set(map(table.find, split_outputs(options.categorical or ())))
     folder = Path(f"{options.output}.work")
-    recipe = _recipe(options, table.names, folder)
+    recipe = Recipe(options.program, table.names, **program_settings(options, folder))
     path = folder / "checkpoint.sqlite"
     if not path.exists() and options.collect:
         raise ValueError(f"There is nothing to collect: {path} does not exist.")
@@ -252,7 +189,7 @@ def run(options: Namespace) -> int:
             closing(Campaign(folder, recipe, table.names, rows, alone=not options.collect))
         )
         if options.scheduler and not options.collect:
-            _connect(options.scheduler, stack)
+            connect(options.scheduler, stack)
         checkpoint = Checkpoint(
             path,
             verify=not options.no_verify,

@@ -1,7 +1,7 @@
 """The contracts that every surrogate keeps, and the one door for users' data."""
 
 from emulate.core._copies import distinct_runs, without_copies
-from emulate.core._data import all_outputs, encode_groups, row_labels, some_outputs
+from emulate.core._data import all_outputs, encode_groups, named_outputs, row_labels, some_outputs
 from emulate.core._descriptions import Description, ModelFigure, aligned, by_output, percent
 from emulate.core._estimator import Estimator, TrainingData, fitting
 from emulate.core._realizations import Realizations, Values, with_common_error

@@ -19,6 +19,7 @@ from emulate._utils import (
     column_names,
     columns_of,
     warn_of_positions,
+    with_column_names,
 )
 
 
@@ -29,6 +30,15 @@ def all_outputs(name: str, y: Any, names: Sequence[str] | None) -> Array:
     if column_labels(y) is None and hasattr(y, "keys") and set(names) <= set(y.keys()):
         return as_numbers(name, [y[label] for label in names])
     return by_name(name, y, names, "outputs")
+
+
+def named_outputs(y: Array, names: Sequence[str] | None) -> Any:
+    """Return outputs in a form from which ``fit`` takes their names."""
+    import pandas as pd
+
+    if not names:
+        return y
+    return pd.Series(y, name=names[0]) if y.ndim == 1 else with_column_names(y, list(names))
 
 
 def some_outputs(name: str, y: Data, names: Sequence[str] | None) -> tuple[Array, list[int] | None]:

@@ -5,8 +5,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from emulate._utils import Data, check_finite, with_column_names
-from emulate.core._data import all_outputs
+from emulate._utils import Data, check_finite
+from emulate.core._data import all_outputs, named_outputs
 from emulate.core._estimator import Estimator
 from emulate.inputs import array_as_given, as_given
 
@@ -52,7 +52,5 @@ def with_earlier_runs(model: Estimator, X: Data, y: Data) -> tuple[Data, Data]:
     check_finite("y", outputs, points)
     points = np.vstack([earlier[0], points])
     outputs = np.concatenate([earlier[1], outputs.reshape(shape)])
-    if model.target_names_:
-        outputs = with_column_names(outputs, model.target_names_)
     as_fitted = as_given if hasattr(model, "feature_names_in_") else array_as_given
-    return as_fitted(model.inputs_, points), outputs
+    return as_fitted(model.inputs_, points), named_outputs(outputs, model.target_names_)

@@ -113,8 +113,8 @@ class DeterministicEmulator(Estimator):
     def partial_fit(self, X: Data, y: Data) -> Self:
         """Add runs, starting from what was learnt. It takes a fraction of the time of a fit.
 
-        It is a full fit once the runs have grown by a fifth since the last one, if the new runs raise
-        the held-out error by half, and after loading.
+        It is a full fit once the runs have grown by a fifth since the last one, if the new runs
+        raise the held-out error by half, and after loading.
         """
         if self.__sklearn_is_fitted__():
             self._fit(*with_earlier_runs(self, X, y), None, self._start)

@@ -181,8 +181,8 @@ class Validation:
         baseline = f"A model that ignores the inputs is off by {worst.baseline:.2f} or more."
         stated = [o.stated_error for o in self.outputs if o.stated_error is not None]
         shown = (
-            f"Passed: the runs show an error of {check.estimate:.2f} standard deviations at a point "
-            f"(probably under {check.high:.2f}), and the limit is {check.limit}."
+            f"Passed: the runs show an error of {check.estimate:.2f} standard deviations at a "
+            f"point (probably under {check.high:.2f}), and the limit is {check.limit}."
         )
         if not stated:
             return f"{shown} {baseline}"

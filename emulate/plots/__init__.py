@@ -11,6 +11,7 @@ from emulate.plots._slices import (
     plot_trajectories,
 )
 from emulate.plots._structure import plot_scores, plot_sobol, plot_spectrum
+from emulate.plots._study_plots import plot_history, plot_runs, write_study_report
 from emulate.plots._validation_plots import (
     plot_calibration,
     plot_marginals,
@@ -24,14 +25,17 @@ __all__ = [
     "plot_covariance",
     "plot_curves",
     "plot_estimate",
+    "plot_history",
     "plot_levels",
     "plot_marginals",
     "plot_modes",
     "plot_parity",
     "plot_residuals",
+    "plot_runs",
     "plot_scores",
     "plot_sobol",
     "plot_spectrum",
     "plot_trajectories",
     "write_report",
+    "write_study_report",
 ]

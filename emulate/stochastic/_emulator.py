@@ -155,8 +155,8 @@ class StochasticEmulator(JointPredictions):
     def partial_fit(self, X: Data, y: Data, groups: Labels | None = None) -> Self:
         """Add runs, starting from what was learnt. It takes a fraction of the time of a fit.
 
-        It is a full fit once the runs have grown by a fifth since the last one, if the new runs raise
-        the held-out score by half, after loading, and if ``inputs`` is None.
+        It is a full fit once the runs have grown by a fifth since the last one, if the new runs
+        raise the held-out score by half, after loading, and if ``inputs`` is None.
         """
         if not self.__sklearn_is_fitted__():
             self._fit(X, y, groups, None, None)

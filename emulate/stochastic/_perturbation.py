@@ -36,8 +36,8 @@ from emulate.trajectories import process_of, training_of
 
 _DEGREES = np.arange(4)
 _LOGIT_PER_SCORE = 1.7  # expit(1.7 s) is within 0.01 of the normal distribution function
-# Over the number of seeds: the least share of realizations, up to half, that take a mixture in place
-# of the linear emulator. Resampled seeds have no tail beyond the farthest of them.
+# Over the number of seeds: the least share of realizations, up to half, that take a mixture in
+# place of the linear emulator. Resampled seeds have no tail beyond the farthest of them.
 _DOUBTED_SEEDS = 8.0
 
 

@@ -69,9 +69,9 @@ class Accuracy(Goal):
         X = situation.open_points(X)
         if not len(X):
             return X
-        ensemble = situation.ensemble()
+        ensemble = situation._ensemble()
         targets = centred(ensemble.signals(X, ensemble.columns(None)))
-        return situation.most_informative(ensemble, targets, X, None)
+        return situation._most_informative(ensemble, targets, X, None)
 
     def uncertainty(self, answer: StatedError) -> float:
         return answer.value

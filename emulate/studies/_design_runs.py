@@ -107,7 +107,7 @@ def _by_information(landscape: Landscape, situation: Situation, optima: Array) -
     X = space.inputs.from_normal(normals[rng.integers(len(normals), size=len(candidates))])
     X[:, space.chosen] = candidates
     outputs = [statistic.output for statistic in landscape.statistics]
-    return situation.most_informative(landscape.ensemble, targets, X, outputs)
+    return situation._most_informative(landscape.ensemble, targets, X, outputs)
 
 
 def next_runs(landscape: Landscape, situation: Situation) -> Array:

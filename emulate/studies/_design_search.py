@@ -82,7 +82,7 @@ class Landscape:
         return designs, self._signed(np.array(each))
 
     def all_values(self, designs: Array) -> Array:
-        """Return `values` for all realizations, with the error of integration and the known runs."""
+        """Return `values` of all realizations, with the error of integration and the known runs."""
         values = self.values(designs, len(self.ensemble))
         if self.space.random:
             fine = self._sample(_FINE_BATCHES)
@@ -156,7 +156,7 @@ def distinct(designs: Array) -> Array:
 
 
 def best_places(values: Array) -> Array:
-    """Return the best design of each member: the lowest that is feasible, or the nearest to that."""
+    """Return each member's best design: the lowest that is feasible, or the nearest to that."""
     excess = np.sum(
         np.maximum(values[1:], 0) / (values[1:].std(axis=(1, 2), keepdims=True) + 1e-300), 0
     )

@@ -6,7 +6,8 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from emulate._utils import Array, Data, FilePath, Labels, progress_bar, with_column_names
+from emulate._utils import Array, Data, FilePath, Labels, progress_bar
+from emulate.core import named_outputs
 from emulate.inputs import Inputs
 from emulate.running import (
     FIRST_RUNS,
@@ -33,7 +34,7 @@ def _as_row(outcome: RunOutcome) -> Array:
     if isinstance(outcome, Exception):
         return np.full(1, np.nan)
     y, names = outcome
-    return with_column_names(y[None], names) if names else y[None]
+    return named_outputs(y[None], names)
 
 
 class Driver:
@@ -63,6 +64,7 @@ class Driver:
         self._bar = progress_bar("runs", progress, budget)
         self._at_start = study._runs
         self._has_worked = False
+        self.first_error: Exception | None = None
         self._errors: dict[int, Exception] = {}  # that the checkpoint does not hold yet
 
     def __enter__(self) -> Self:
@@ -81,8 +83,8 @@ class Driver:
     def resume(self) -> None:
         """Tell the checkpoint's runs that the study lacks, and make those that were cut off."""
         runs = self._study._runs
-        ended = []
-        cut_off = []
+        ended: list[int] = []
+        cut_off: list[int] = []
         for number, (x, seed, occurrence) in enumerate(self._single.planned):
             here = (x == runs.X).all(axis=1)
             is_held = here.sum() > occurrence if seed == NO_SEED else seed in runs.seeds[here]
@@ -135,6 +137,7 @@ class Driver:
 
     def _note(self, errors: dict[int, Exception]) -> None:
         self._errors |= errors
+        self.first_error = self.first_error or next(iter(errors.values()), None)
         if self._has_worked:
             for number in list(self._errors):
                 self._single.note_failure(number, self._errors.pop(number))

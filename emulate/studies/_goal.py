@@ -41,7 +41,7 @@ class Situation:
     usable: Usable
     rng: np.random.Generator
 
-    def ensemble(self) -> Ensemble:
+    def _ensemble(self) -> Ensemble:
         """Return the model with enough realizations to choose among runs."""
         if isinstance(self.model, StochasticSurrogate):
             return Ensemble.of(self.model, _PROPOSING_REALIZATIONS["stochastic"], self.rng)
@@ -57,7 +57,7 @@ class Situation:
         X = X[np.sort(first[first >= 0])]
         return X[self.usable(X)] if len(X) else X
 
-    def most_informative(
+    def _most_informative(
         self, ensemble: Ensemble, targets: Array, X: Array, outputs: Sequence[OutputLike] | None
     ) -> Array:
         """Choose runs among ``X``, one by one, that take most variance out of the targets."""
@@ -69,11 +69,9 @@ class Situation:
         uses = np.zeros(len(X))
         chosen = []
         for _ in range(self.count if ensemble.is_stochastic else min(self.count, len(X))):
-            gains = spread.gains() + np.finfo(float).tiny
-            # The model takes a replicate to teach as much as a run beside it, which also shows misfit.
-            place = int(
-                np.argmax(gains / (1 + uses) if ensemble.is_stochastic else gains * (uses == 0))
-            )
+            # To the model a replicate is as good as a run beside it, which also shows misfit.
+            discounts = 1 / (1 + uses) if ensemble.is_stochastic else uses == 0
+            place = int(np.argmax((spread.gains() + np.finfo(float).tiny) * discounts))
             spread.add_run(place)
             uses[place] += 1
             chosen.append(place)
@@ -98,10 +96,10 @@ class Goal(ABC):
         return False
 
     def check(self, inputs: Inputs) -> None:  # noqa: B027
-        """Refuse inputs that do not suit it."""
+        """Refuse ``inputs`` that do not suit it."""
 
     def first_points(self, inputs: Inputs, cube: Array) -> Array:
-        """Map a design on the unit cube to the runs that are made before there is a model."""
+        """Map a design on the unit ``cube`` to ``inputs``, for the runs before there is a model."""
         return inputs.from_uniform(cube)
 
     @abstractmethod
@@ -130,10 +128,10 @@ class Goal(ABC):
         """Return the points of up to ``situation.count`` runs."""
 
     def uncertainty(self, answer: Any) -> float:
-        """Return what a tolerance is compared with: half the width of the interval."""
+        """Return what a tolerance is compared with: half the width of the ``answer``'s interval."""
         low, high = answer.interval
         return float(high - low) / 2
 
     @abstractmethod
     def usual_tolerance(self, model: Surrogate, answer: Any) -> float:
-        """Return the uncertainty that counts as small, if the user gives none."""
+        """Return the uncertainty that counts as small for an ``answer`` from that ``model``."""

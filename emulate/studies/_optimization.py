@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -28,8 +28,11 @@ from emulate.studies._ensemble import Ensemble
 from emulate.studies._estimation import estimate
 from emulate.studies._goal import Goal, Situation, Usable
 from emulate.studies._optimum import Optimum
-from emulate.studies._quantities import Constraint, Mean, Quantity
+from emulate.studies._quantities import Constraint, Mean, Quantity, Statistic
 from emulate.studies._run_values import OutputLike, RunValues
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _JUDGING_REALIZATIONS = 60  # three lie beyond each end of a 90% interval
 _TIGHTENINGS = 3  # searches under new margins; each about halves what is left to gain
@@ -94,11 +97,11 @@ class _Optimize(Goal):
         self, ensemble: Ensemble, usable: Usable | None, rng: np.random.Generator
     ) -> Landscape:
         space = DesignSpace(ensemble.model.inputs_, self.over)
-        statistics = [self.quantity, *self.subject_to]
+        statistics: list[Statistic] = [self.quantity, *self.subject_to]
         return Landscape(ensemble, space, statistics, self._sign, usable, rng)
 
     def propose(self, situation: Situation) -> Array:
-        landscape = self._landscape(situation.ensemble(), situation.usable, situation.rng)
+        landscape = self._landscape(situation._ensemble(), situation.usable, situation.rng)
         return next_runs(landscape, situation)
 
     def answer(
@@ -121,12 +124,13 @@ class _Optimize(Goal):
         space = landscape.space
         table = space.inputs.to_frame(space.typical_points(designs[[place]]))
         x = table.iloc[:, space.chosen].astype(object).iloc[0].rename(None).infer_objects()
+        quantities = [self.quantity, *(constraint.quantity for constraint in self.subject_to)]
+        objective, *others = _answers_at(landscape, quantities, designs[place], x, level)
         with recorded_warnings() as messages:
-            objective, *others = _answers_at(landscape, designs[place], dict(x), level)
             if chances[place] < level:
                 warn(
-                    "No design was found that surely meets the constraints: the nearest does with a "
-                    f"chance of {chances[place]:.0%}. Make more runs, or relax them.",
+                    "No design was found that surely meets the constraints: the nearest does with "
+                    f"a chance of {chances[place]:.0%}. Make more runs, or relax them.",
                     InfeasibleWarning,
                 )
         at_x = values[0, 1:, place]
@@ -144,7 +148,7 @@ class _Optimize(Goal):
             float(chances[place]),
             space.on_bounds(designs[place]),
             objective.quantity,
-            tuple(messages),
+            (*objective.warnings, *(w for a in others for w in a.warnings), *messages),
         )
 
     def uncertainty(self, answer: Optimum) -> float:
@@ -190,12 +194,11 @@ def _chosen(values: Array, chances: Array, level: float) -> int:
 
 
 def _answers_at(
-    landscape: Landscape, design: Array, by_name: dict[str, object], level: float
+    landscape: Landscape, quantities: list[Quantity], design: Array, x: "pd.Series", level: float
 ) -> list[Answer]:
     """Return the objective and each constraint's quantity; of an exact run, its own values."""
     model = landscape.ensemble.model
-    quantities = [getattr(each, "quantity", each) for each in landscape.statistics]
-    answers = [estimate(model, quantity, inputs=by_name, level=level) for quantity in quantities]
+    answers = [estimate(model, quantity, inputs=dict(x), level=level) for quantity in quantities]
     runs = model.training_runs()
     if landscape.is_exact and runs is not None and (same := (runs[0] == design).all(axis=1)).any():
         for k, quantity in enumerate(quantities):
@@ -234,6 +237,9 @@ class Minimize(_Optimize):
 
 
 class Maximize(_Optimize):
-    """The goal of the design at which a quantity is greatest. Its parameters are `Minimize`'s."""
+    """The goal of the design at which a quantity is greatest.
+
+    ``quantity``, ``over`` and ``subject_to`` are as for `Minimize`.
+    """
 
     _sign = -1.0

@@ -92,7 +92,7 @@ class Quantity(ABC):
         return self
 
     def _log_doubts(self, runs: Array) -> Array:
-        """Given runs of a model and its realizations, a row each, return how unsure each point is."""
+        """Return how unsure each point is, from a row for the model and each realization."""
         return np.log(runs.std(axis=0) + 1e-300)
 
     def _usual_tolerance(self, model: Surrogate, value: float) -> float:
@@ -256,7 +256,7 @@ class Probability(Quantity):
         return np.clip(ndtri(np.clip(value, 0, 1)), -_SUREST_SCORE, _SUREST_SCORE) - ndtri(limit)
 
     def _excess_of_runs(self, values: Array, weights: Array, limit: float) -> Array:
-        """A share of runs moves in steps; the quantile of their margins that decides it does not."""
+        """A share of runs moves in steps, unlike the quantile of their margins that decides it."""
         return _weighted_quantile(self._margins(values), weights, 1 - limit)
 
     def _log_doubts(self, runs: Array) -> Array:
@@ -270,7 +270,10 @@ class Probability(Quantity):
 
 @dataclass(frozen=True, repr=False)
 class Constraint:
-    """A quantity that is to be at most a limit or, with ``sign`` -1, at least."""
+    """A ``quantity`` that is to be at most a ``limit`` or, with ``sign`` -1, at least.
+
+    Make one by comparing, as in ``Mean("cost") <= 40``.
+    """
 
     quantity: Quantity
     limit: float

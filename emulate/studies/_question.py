@@ -31,7 +31,7 @@ _SHARING_POINTS = 16  # of those, through which the same trajectories pass
 _FINER_VALUE = 8  # times those sizes, for the value itself
 _RARE = 0.02  # a probability below which plain points would leave over 5% of it in doubt
 _GUIDES = 8  # realizations that lead subset simulation to wherever any of them fails
-_AGREEMENT = 3.5  # standard errors, within which two right samples lie in all but one case of 100
+_AGREEING_ERRORS = 3.5  # standard errors, within which two right samples nearly always lie
 _NEAR_QUANTILE = 200  # points, which show where it lies
 _LEAST_DECIDING = 10  # points that differ from the rest: with fewer, batches do not show the error
 
@@ -131,7 +131,7 @@ class Question:
         event = self.quantity._of_each_point(float(self.quantity._of_runs(runs, trusted.weights)))
         mean, error = trusted.mean_and_error(event._of_runs(runs[:, None], np.ones(1)))
         other, other_error = rival.mean_and_error(event._of_runs(rival_runs[:, None], np.ones(1)))
-        agrees = abs(other - mean) < _AGREEMENT * error
+        agrees = abs(other - mean) < _AGREEING_ERRORS * error
         return rival if agrees and other_error < error else trusted
 
     def deterministic_over(self, law: WhatIf) -> Outcome:

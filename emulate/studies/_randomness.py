@@ -19,7 +19,7 @@ def _sharing_runs(values: Array, points: Array) -> Array:
 
 
 def _replicates(runs: RunLog) -> tuple[Array, Array, Array]:
-    """Return each run's point; and the rows of replicates, with those of their points' first runs."""
+    """Return each run's point, the rows of replicates, and those of their points' first runs."""
     _, firsts, points = np.unique(runs.X, axis=0, return_index=True, return_inverse=True)
     firsts = firsts[points]
     has_own_seed = (runs.seeds != runs.seeds[firsts]) | (runs.seeds == NO_SEED)
@@ -55,6 +55,6 @@ def is_random(runs: RunLog) -> bool | None:
 def telling_replicates(runs: RunLog) -> Array:
     """Return the points to repeat next, where `is_random` cannot tell yet."""
     points, later, _ = _replicates(runs)
-    commonness = sum(_sharing_runs(y, points) for y in _open_outputs(runs))
+    commonness = np.sum([_sharing_runs(y, points) for y in _open_outputs(runs)], axis=0)
     order = np.lexsort((commonness, np.bincount(points)[points]))
     return runs.X[order[: 1 if len(later) < 2 else _AGREEING_REPLICATES - len(later)]]

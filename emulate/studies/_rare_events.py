@@ -33,7 +33,7 @@ _DEEPEST = 1e-12  # a probability below which no level is added
 _CLUSTERED_POINTS = 4096  # of the last level, which place the centres of an importance sample
 _CENTRES = 16  # enough for several regions; more would each follow the chance of their points
 _AT_ORIGIN = 0.1  # of that sample, so that no weight is over ten times the mean
-_WIDENING = 1.2  # over the root of the number of inputs: it adds about so much to a point's radius
+_ADDED_RADIUS = 1.2  # by widening a point, in any number of inputs: it then reaches 1e-3
 
 
 def sobol_normals(count: int, size: int, rng: np.random.Generator) -> Array:
@@ -79,7 +79,7 @@ class WeightedNormals:
         normals = np.zeros((n_batches * count, size))
         width = normals[:, columns].shape[1]
         plain = cls.plain(width, rng, n_batches, count)
-        scale = 1 + _WIDENING / np.sqrt(width)
+        scale = 1 + _ADDED_RADIUS / np.sqrt(width)
         scores = (
             plain.normals * np.where(np.arange(len(normals)) % count < count / 2, 1, scale)[:, None]
         )

@@ -54,10 +54,10 @@ class Resolve(Goal):
         return estimate(model, self.quantity, level=level, random_state=random_state)
 
     def propose(self, situation: Situation) -> Array:
-        ensemble = situation.ensemble()
+        ensemble = situation._ensemble()
         find = self._of_distributions if ensemble.is_stochastic else self._of_exact_runs
         targets, X = find(ensemble, situation)
-        return situation.most_informative(ensemble, targets, X, self.outputs)
+        return situation._most_informative(ensemble, targets, X, self.outputs)
 
     def _of_exact_runs(self, ensemble: Ensemble, situation: Situation) -> tuple[Array, Array]:
         """Return the values at points that are drawn by their doubt, and those points."""
@@ -67,7 +67,8 @@ class Resolve(Goal):
         sample = Question(ensemble, self.quantity, read, situation.rng).deepened(plain, law)[0]
         X = law.points(sample.normals)
         (runs,) = ensemble.runs([read], X, _SCREENING_REALIZATIONS)
-        part = self.quantity._of_each_point(self.quantity._of_runs(runs[0], sample.weights))
+        value = float(self.quantity._of_runs(runs[0], sample.weights))
+        part = self.quantity._of_each_point(value)
         doubts = np.log(sample.weights) + part._log_doubts(runs)
         drawn = np.argsort(-doubts - situation.rng.gumbel(size=len(X)))
         X = situation.open_points(X[drawn])[: max(_DOUBTFUL_POINTS, situation.count)]

@@ -10,7 +10,7 @@ import numpy as np
 from emulate._utils import Array, Data, Labels, as_numbers, column_names, listed
 from emulate.core import all_outputs
 from emulate.inputs import Inputs
-from emulate.studies._run_values import OutputLike, RunValues
+from emulate.studies._run_values import OutputLike, RunValues, UndefinedValueError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,8 +63,8 @@ class RunLog:
 
     @property
     def output_names_(self) -> list[str]:
-        unnamed = [f"y{k}" for k in range(self.columns.shape[1])] if self.y.ndim > 1 else ["y"]
-        return self.names or unnamed
+        count = self.columns.shape[1]
+        return self.names or (["y"] if count == 1 else [f"y{k}" for k in range(count)])
 
     @property
     def output_shape_(self) -> tuple[int, ...]:
@@ -72,7 +72,7 @@ class RunLog:
 
     @property
     def succeeded(self) -> Array:
-        return np.isfinite(self.columns).all(axis=1)
+        return np.asarray(np.isfinite(self.columns).all(axis=1))
 
     def with_runs(self, X: Array, y: Data, seeds: Array) -> Self:
         """Add runs. Outputs meet by name; a failed run may have one NaN for them all."""
@@ -126,7 +126,7 @@ class RunLog:
         if self.has_outputs:
             run = self.y[np.isfinite(self.columns).sum(axis=1).argmax()]
             for read in (RunValues(output, self) for output in outputs or ()):
-                with suppress(ValueError):  # a function may be undefined for some runs
+                with suppress(UndefinedValueError):
                     read(run[None, ..., None])
 
     def of_outputs(self, outputs: Sequence[OutputLike] | None) -> Self:
@@ -139,11 +139,11 @@ class RunLog:
             self, y=self.columns[:, places], names=[self.output_names_[k] for k in places]
         )
 
-    def to_frame(self, inputs: Inputs, with_seeds: bool = True) -> "pd.DataFrame":
+    def to_frame(self, inputs: Inputs) -> "pd.DataFrame":
         import pandas as pd
 
         table = inputs.to_frame(self.X)
-        if with_seeds and (self.seeds != NO_SEED).any() and "seed" not in inputs.names:
+        if (self.seeds != NO_SEED).any() and "seed" not in inputs.names:
             table.insert(
                 0, "seed", pd.Series(self.seeds, dtype="Int64").mask(self.seeds == NO_SEED)
             )

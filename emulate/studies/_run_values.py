@@ -14,6 +14,16 @@ OutputLike: TypeAlias = str | int | Callable[[Any], Any] | None
 _CHECKED_RUNS = 16  # on which a function of many runs must agree with itself on single ones
 
 
+class UnknownOutputError(KeyError, ValueError):
+    """A function asked a run for an output that it does not have."""
+
+    __str__ = ValueError.__str__  # a KeyError would put its message in quotes
+
+
+class UndefinedValueError(ValueError):
+    """A function of a run is NaN or infinite."""
+
+
 class _NamedRun(np.ndarray):
     """A run's outputs, which can also be taken by name."""
 
@@ -34,7 +44,9 @@ class _NamedRun(np.ndarray):
 
     def _named(self, name: str) -> Any:
         if name not in (self.names or ()):
-            raise KeyError(f"{name!r} is none of the outputs {listed(self.names or (), 12)}.")
+            raise UnknownOutputError(
+                f"{name!r} is none of the outputs {listed(self.names or (), 12)}."
+            )
         return self._by_output()[(self.names or {})[name]]
 
     def _by_output(self) -> Array:
@@ -93,7 +105,7 @@ class RunValues:
             values = self._of_many(runs)
         if not np.isfinite(values).all():
             run = runs[..., np.isfinite(values).argmin()]
-            raise ValueError(
+            raise UndefinedValueError(
                 f"{self.name} is NaN or infinite for a run with the outputs "
                 f"{listed(np.ravel(run).tolist(), 6)}."
             )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulate._statistics import where_failures_gather
+from emulate._statistics import failure_region
 from emulate._utils import (
     Array,
     Data,
@@ -20,7 +20,7 @@ from emulate._utils import (
     warn,
 )
 from emulate.core import StochasticSurrogate
-from emulate.exceptions import DesignWarning, NotConvergedWarning
+from emulate.exceptions import DesignWarning, FailedRunsWarning, NotConvergedWarning
 from emulate.inputs import Inputs, InputsLike
 from emulate.running import Checkpoint
 from emulate.studies._accuracy import Accuracy
@@ -36,7 +36,7 @@ from emulate.studies._study_result import StudyResult
 if TYPE_CHECKING:
     import pandas as pd
 
-LEAST_BUDGET = 5  # good runs; no fit can tell its own error from fewer
+_LEAST_GOOD_RUNS = 5  # good runs; no fit can tell its own error from fewer
 _CHECK_GROWTH = 1.1  # of the runs, between two looks at the tolerance, which each take a full fit
 _HISTORY_SIZES = (
     5  # numbers of runs at which the answer is shown, besides those that were looked at
@@ -51,8 +51,8 @@ def _as_goal(goal: object) -> Goal:
         return Resolve(goal)
     if not isinstance(goal, Goal):
         raise TypeError(
-            "goal must be None, a quantity such as Probability('stress', above=300), or a goal such "
-            f"as Minimize(Mean('cost')), from emulate.studies; got {goal!r}."
+            "goal must be None, a quantity such as Probability('stress', above=300), or a goal "
+            f"such as Minimize(Mean('cost')), from emulate.studies; got {goal!r}."
         )
     return goal
 
@@ -158,7 +158,7 @@ class Study:
         return self.inputs.labelled(X), seeds
 
     def expect(self, X: Data, seeds: Labels | None = None) -> None:
-        """Note runs that are under way, but that this object did not ask for."""
+        """Note the points and ``seeds`` of runs under way that this object did not ask for."""
         X = self.inputs.as_array(X)
         self._pending = self._pending.with_runs(
             X, np.full(len(X), np.nan), checked_seeds(seeds, len(X))
@@ -182,18 +182,18 @@ class Study:
 
     def _check_answerable(self) -> None:
         count = int(self._read_runs().succeeded.sum())
-        if count < LEAST_BUDGET:
+        if count < _LEAST_GOOD_RUNS:
             raise ValueError(
                 f"{count} of {len(self._runs)} runs have succeeded, and an answer needs at least "
-                f"{LEAST_BUDGET}; make more with run, or with ask and tell."
+                f"{_LEAST_GOOD_RUNS}; make more with run, or with ask and tell."
             )
 
     def _result_of(self, n_runs: int) -> StudyResult:
         runs = self._read_runs().take(slice(n_runs))
         model = self._models.of(runs.take(runs.succeeded), thorough=True)
-        usable = usable_region(self.inputs, runs)
+        usable = usable_region(self.inputs, runs, is_final=True)
+        answer = self.goal.answer(model, self._level, usable=usable, random_state=self._seed)
         with recorded_warnings() as messages:
-            answer = self.goal.answer(model, self._level, usable=usable, random_state=self._seed)
             self._warn_of_failures(runs)
         self._history[n_runs] = (answer.value, *answer.interval)
         tolerance = max(self._tolerance, self._relative * abs(answer.value))
@@ -205,14 +205,14 @@ class Study:
             int(np.sum(~runs.succeeded)),
             isinstance(model, StochasticSurrogate),
             self._runs.take(slice(n_runs)).to_frame(self.inputs),
-            tuple(messages),
+            (*getattr(answer, "warnings", ()), *messages),
         )
 
     def _warn_of_failures(self, runs: RunLog) -> None:
-        if where := where_failures_gather(self.inputs.to_frame(runs.X), ~runs.succeeded):
+        if where := failure_region(self.inputs.to_frame(runs.X), ~runs.succeeded):
             warn(
-                f"{where.partition('. A fit')[0]}. The study kept away from there, so a best design "
-                "lies elsewhere, and any other answer only continues the trend into that region.",
+                f"{where} The study kept away from there: a best design is one that works, and any "
+                "other answer only continues the trend into that region.",
                 DesignWarning,
             )
 
@@ -222,12 +222,12 @@ class Study:
         return self._result_of(len(self._runs))
 
     def history(self) -> "pd.DataFrame":
-        """Return the answer's value, low and high after several numbers of runs, each fitted anew."""
+        """Return the answer's value, low and high after several numbers of runs."""
         import pandas as pd
 
         self._check_answerable()
         good = np.flatnonzero(self._read_runs().succeeded)
-        first = good[max(LEAST_BUDGET, len(good) // _HISTORY_SPAN) - 1] + 1
+        first = good[max(_LEAST_GOOD_RUNS, len(good) // _HISTORY_SPAN) - 1] + 1
         sizes = np.linspace(first, len(self._runs), _HISTORY_SIZES).round().astype(int)
         with recorded_warnings(silent=True):
             for size in sorted(set(sizes.tolist()) - self._history.keys()):
@@ -267,7 +267,7 @@ class Study:
         callback : callable, optional
             Is given the study after each batch.
         """
-        budget = check_count("budget", budget, LEAST_BUDGET)
+        budget = check_count("budget", budget, _LEAST_GOOD_RUNS)
         batch_size = None if batch_size is None else check_count("batch_size", batch_size)
         with Driver(self, simulator, n_jobs, checkpoint, progress, budget) as driver:
             driver.resume()
@@ -284,6 +284,9 @@ class Study:
                     n_checked = len(self._runs)
                     with recorded_warnings(silent=True):
                         n_met = n_met + 1 if self._result_of(n_checked).converged else 0
+        if driver.first_error is not None:
+            text = f"{type(driver.first_error).__name__}: {driver.first_error}"
+            warn(f"Some runs failed, and are left out. The first raised {text}", FailedRunsWarning)
         result = self.result()
         if self._stops and not result.converged:
             warn(f"{result.verdict} Go on with a larger budget.", NotConvergedWarning)

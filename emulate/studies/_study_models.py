@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emulate._utils import Array, recorded_warnings, with_column_names
-from emulate.core import LEAST_SCALE, MOST_GROWTH
+from emulate._utils import Array, recorded_warnings
+from emulate.core import LEAST_SCALE, MOST_GROWTH, named_outputs
 from emulate.deterministic import DeterministicEmulator
 from emulate.inputs import Inputs
 from emulate.stochastic import StochasticEmulator, noise_in
@@ -23,7 +23,8 @@ _KEPT_FITS = 4  # one step uses a search, its update, and a fit with seeds
 # The share by which common seeds raise the variance of a mean, from which a fit is told of them.
 # It then takes several times as long.
 _NOTABLE_SEEDS = 0.4
-_LEAST_SUCCESS = 0.5  # of the chance of success where runs do best, for a point to be run
+# Of the chance of success at a safe run: what a point needs to be run, and to be the answer.
+_LEAST_SUCCESS = {False: 0.5, True: 0.95}
 
 
 def _trajectories(runs: RunLog) -> Array:
@@ -33,7 +34,7 @@ def _trajectories(runs: RunLog) -> Array:
 
 
 def _searched_size(n_runs: int) -> int:
-    """Return the largest of a fixed series of sizes from which a warm start reaches so many runs."""
+    """Return the last of a fixed series of sizes, from which a warm start reaches n_runs."""
     if n_runs <= _LEAST_WARM_RUNS:
         return n_runs
     return min(ceil(MOST_GROWTH ** int(log(n_runs, MOST_GROWTH))), n_runs)
@@ -60,8 +61,7 @@ class StudyModels:
         return model
 
     def _data(self, runs: RunLog) -> tuple[Array, Array]:
-        y = with_column_names(runs.y, runs.names) if runs.names else runs.y
-        return self._inputs.labelled(runs.X), y
+        return self._inputs.labelled(runs.X), named_outputs(runs.y, runs.names)
 
     def _searched(self, runs: RunLog, stochastic: bool) -> Emulator:
         kind = StochasticEmulator if stochastic else DeterministicEmulator
@@ -100,10 +100,14 @@ class StudyModels:
             means, stds = (part.reshape(len(runs), -1) for part in model.predict(runs.X, True))
         residuals = (runs.columns - means) / (stds + LEAST_SCALE * stds.mean(axis=0) + 1e-300)
         codes = _trajectories(runs)
-        counts = np.bincount(codes)
+        shared = np.bincount(codes)[codes] > 1
+        if not shared.any():
+            return 0.0
+        residuals = residuals[shared]
+        codes, counts = np.unique(codes[shared], return_inverse=True, return_counts=True)[1:]
         totals = np.array([np.bincount(codes, column) for column in residuals.T]).T
         within = np.sum((residuals - (totals / counts[:, None])[codes]) ** 2)
-        whole = np.sum(residuals.var(axis=0)) * (len(runs) - len(counts))
+        whole = np.sum(residuals.var(axis=0, ddof=1)) * (len(codes) - len(counts))
         return float(1 - within / whole) if whole else 0.0
 
     def of(self, runs: RunLog, thorough: bool) -> Emulator:
@@ -130,7 +134,7 @@ def with_defined_outputs(runs: RunLog) -> RunLog:
     return replace(runs, y=runs.columns[:, defined], names=[runs.output_names_[k] for k in defined])
 
 
-def usable_region(inputs: Inputs, runs: RunLog) -> Usable:
+def usable_region(inputs: Inputs, runs: RunLog, is_final: bool = False) -> Usable:
     """Return a test of whether runs are likely to succeed, from a model of their log odds."""
     succeeded = runs.succeeded
     if succeeded.all() or not succeeded.any():
@@ -144,5 +148,5 @@ def usable_region(inputs: Inputs, runs: RunLog) -> Usable:
         with recorded_warnings(silent=True):
             return model.predict(X)
 
-    least = _LEAST_SUCCESS * chances(runs.X[succeeded]).max()
+    least = _LEAST_SUCCESS[is_final] * np.quantile(chances(runs.X[succeeded]), 0.75)
     return lambda X: chances(X) >= least

@@ -10,10 +10,10 @@ from scipy import stats
 from emulate import Inputs, SparsePCE, StochasticEmulator, TrajectoryEmulator, load
 from emulate._utils import recorded_warnings
 from emulate.cli import main
-from emulate.stochastic import _noise_finding
 from emulate.core import StochasticSurrogate
 from emulate.exceptions import EmulateWarning
 from emulate.inverse import InverseProblem
+from emulate.stochastic import _noise_finding
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:X does not have valid")]
 
