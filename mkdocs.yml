@@ -55,6 +55,7 @@ nav:
       - inputs.md
       - programs.md
       - estimates.md
+      - studies.md
       - validation.md
       - gallery.md
       - cross-check.md

@@ -84,7 +84,9 @@ def hartmann(U):
 def levy(U):
     w = 1 + (_scaled(U, -10, 10) - 1) / 4
     inner = np.sum((w[:-1] - 1) ** 2 * (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2), axis=0)
-    return np.sin(np.pi * w[0]) ** 2 + inner + (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
+    return (
+        np.sin(np.pi * w[0]) ** 2 + inner + (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
+    )
 
 
 OPTIMA = {  # with the number of inputs, the budget, and the least value
