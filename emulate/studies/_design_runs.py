@@ -1,7 +1,7 @@
 """The next runs towards a best design.
 
 If a run gives a design's values exactly, it goes where the expected improvement, times the chance
-that the constraints hold, is largest (Jones et al. 1998). Every other run is the fit's own optimum,
+that the constraints hold, is largest. Every other run is the fit's own optimum,
 which converges far faster once the right basin is found.
 
 Otherwise one run decides little. Each realization has a best design of its own, and runs go where

@@ -39,7 +39,8 @@ _TIGHTENINGS = 3  # searches under new margins; each about halves what is left t
 _SHORTLIST = (16, 256)  # designs near the searches' results: at least, and at most
 _SHORTLIST_EVALUATIONS = 1024  # points of each realization, which set their number
 # Deviations that are added to a design's objective. The lowest of many uncertain values flatters.
-_CAUTION = 0.5
+# Where runs are exact, the best of them is a sure thing that a guess must clearly beat.
+_CAUTION = {False: 0.5, True: 2.0}
 
 
 class _Optimize(Goal):
@@ -120,7 +121,7 @@ class _Optimize(Goal):
             designs = _shortlist(landscape, level)
             values = landscape.all_values(designs)
         chances = np.mean((values[1:, 1:] <= 0).all(axis=0), axis=0)
-        place = _chosen(values, chances, level)
+        place = _chosen(values, chances, level, _CAUTION[landscape.is_exact])
         space = landscape.space
         table = space.inputs.to_frame(space.typical_points(designs[[place]]))
         x = table.iloc[:, space.chosen].astype(object).iloc[0].rename(None).infer_objects()
@@ -185,11 +186,11 @@ def _shortlist(landscape: Landscape, level: float) -> Array:
     return distinct(np.vstack([known, designs[usable] if usable.any() else designs]))
 
 
-def _chosen(values: Array, chances: Array, level: float) -> int:
+def _chosen(values: Array, chances: Array, level: float, caution: float) -> int:
     """Return the best of the designs that are safe, or else the likeliest to be."""
     if not chances.any():
         return int(best_places(values[:, :1])[0])
-    cautious = values[0, 0] + _CAUTION * values[0, 1:].std(axis=0)
+    cautious = values[0, 0] + caution * values[0, 1:].std(axis=0)
     return int(np.lexsort((cautious, -np.minimum(chances, _safe_level(level))))[0])
 
 
