@@ -19,7 +19,7 @@ from emulate.cli._points import open_points, point_chunks
 from emulate.cli._program_flags import RUNS_ARE_SAFE, connect, program_settings, scheduler_is_lost
 from emulate.cli._reporting import check_destination, say, shows_progress
 from emulate.exceptions import TableError
-from emulate.inputs import Inputs
+from emulate.inputs import Inputs, same_points
 from emulate.io import read_inputs, save
 from emulate.io.tables import check_csv_name, exact_columns, matching, point_texts, write_table
 from emulate.plots import write_study_report
@@ -112,8 +112,8 @@ def _started(inputs: Inputs, options: Namespace) -> Study:
         study.tell(X, outputs, seeds)
     for path in (options.earlier or ()) if resumes else ():
         X, outputs, seeds = _read(inputs, path, options)
-        held = set(map(bytes, inputs.as_array(study.runs_[inputs.names])))
-        new = np.array([bytes(x) not in held for x in inputs.as_array(X)])
+        held = inputs.as_array(study.runs_[inputs.names])
+        new = np.array([not same_points(inputs, held, x).any() for x in inputs.as_array(X)])
         if new.any():
             study.tell(X[new], outputs[new], None if seeds is None else seeds[new])
     for path in options.pending or ():
@@ -138,8 +138,17 @@ def _write_runs(path: str, study: Study) -> None:
     write_table(path, list(table), *parts, exact=exact_columns(inputs))
 
 
+def _holds_outputs(inputs: Inputs, options: Namespace) -> bool:
+    try:
+        return os.path.isfile(options.output) and _read(inputs, options.output, options)[1].size > 0
+    except TableError:
+        return False
+
+
 def _write_next(study: Study, options: Namespace) -> None:
     inputs = study.inputs
+    if options.output and _holds_outputs(inputs, options):
+        raise ValueError(f"{options.output} holds runs, which would be lost; choose another name.")
     X, seeds = study.ask(options.next)
     if not len(X):
         raise ValueError("Every point has been run, and the simulator is deterministic.")

@@ -4,7 +4,7 @@ from emulate.inputs._boxes import Box
 from emulate.inputs._categorical import Categorical
 from emulate.inputs._copula import dependent_pair
 from emulate.inputs._designs import open_unit, unit_design
-from emulate.inputs._gaps import filling_gaps
+from emulate.inputs._gaps import filling_gaps, same_points
 from emulate.inputs._independence import warn_about_indices, warn_if_dependent
 from emulate.inputs._inputs import (
     Inputs,

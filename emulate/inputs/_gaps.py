@@ -10,6 +10,7 @@ from emulate.inputs._inputs import Inputs
 
 _MAX_SWAP_ROUNDS = 300  # each tries swaps in one coordinate
 _MAX_SWAP_WORK = 3_000_000  # rounds times numbers: a few seconds' worth
+_SAVED_PRECISION = 1e-5  # of an input's spread, or of a thousandth of its value: nine digits
 _MOVING = 0.3  # of the points in a round; the others hold still, so that few moves clash
 
 
@@ -82,3 +83,9 @@ def filling_gaps(inputs: Inputs, earlier: Array, design: Array, rng: np.random.G
         for values in (new, moving):
             values[better, j] = values[better[:, ::-1], j]
     return open_unit(new).reshape(design.shape)
+
+
+def same_points(inputs: Inputs, X: Array, x: Array) -> Array:
+    """Tell which rows of ``X`` are the point ``x``, also after a spreadsheet has rounded them."""
+    spreads = np.array([np.ptp(law.ppf(np.array([0.25, 0.75]))) for law in inputs.marginals])
+    return np.all(np.abs(X - x) <= _SAVED_PRECISION * np.maximum(np.abs(x) / 1e3, spreads), axis=1)

@@ -87,6 +87,8 @@ def plot_runs(
     marked = [(line, best[name]) for line, name in zip(lines, names, strict=True) if name in best]
     for place, (line, value) in enumerate(marked):
         line(value, color=REFERENCE, lw=0.8, ls="--", label=None if place else "best design")
+    if x.dtype.kind in "if":
+        ax.locator_params("x", nbins=5)  # so that long numbers do not collide
     ax.set(xlabel=literal(names[0]) if len(names) == 2 else "run", ylabel=literal(names[-1]))
     return legend(ax, below=True) if marked or failed.any() else ax
 

@@ -1,7 +1,7 @@
 """Runs that are each made alone, with a seed of their own, and noted before they are made."""
 
 import inspect
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import count
 from typing import Any
@@ -37,6 +37,10 @@ def accepts_seed(simulator: Any) -> bool:
 
 def _one_run(function: Callable[..., Any], X: Array, *seed: int) -> Result:
     given = function(X, *seed)
+    if isinstance(given, Mapping):
+        import pandas as pd
+
+        given = pd.DataFrame({name: np.ravel(value) for name, value in given.items()})
     y = outputs_at(lambda *_: given, X, seed[0] if seed else None)
     return y, np.array(column_names(given) or [], dtype=str)
 

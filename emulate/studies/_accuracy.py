@@ -8,7 +8,7 @@ import numpy as np
 from emulate._utils import Array, Model, Seed
 from emulate.adapters import as_surrogate
 from emulate.core import StochasticSurrogate, Surrogate, stated_errors
-from emulate.studies._goal import Goal, Situation, Usable
+from emulate.studies._goal import Goal, Situation, Success
 from emulate.studies._learning import centred
 from emulate.studies._rare_events import sobol_normals
 
@@ -55,7 +55,7 @@ class Accuracy(Goal):
         model: Model,
         level: float = 0.9,
         *,
-        usable: Usable | None = None,
+        success: Success | None = None,
         random_state: Seed = 0,
     ) -> StatedError:
         surrogate: Any = as_surrogate(model)

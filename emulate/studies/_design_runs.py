@@ -2,11 +2,14 @@
 
 If a run gives a design's values exactly, it goes where the expected improvement, times the chance
 that the constraints hold, is largest. Every other run is the fit's own optimum,
-which converges far faster once the right basin is found.
+which converges far faster once the right basin is found. Half of the batches come from a fit to the
+logarithm, since on the plain scale high runs decide the fit, and blur the low ones that matter.
 
 Otherwise one run decides little. Each realization has a best design of its own, and runs go where
 they show most of how those differ from the fit's, and of whether their constraints hold.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -15,12 +18,15 @@ from emulate._utils import Array
 from emulate.studies._design_search import Landscape, best_places, distinct
 from emulate.studies._goal import Situation
 from emulate.studies._learning import Spread, centred, normalised
+from emulate.studies._quantities import Mean, Statistic
 
 _CANDIDATE_DESIGNS = 1024  # for exact runs; half are near the best ones so far
 _COMPARED_DESIGNS = (48, 256)  # otherwise: at least, and at most
 _COMPARING_EVALUATIONS = 2048  # points of each realization, which set their number
 _CANDIDATE_POINTS = 256  # designs, each with values of the random inputs
 _NEAREST_RUN = 0.03  # of the ranges, from a rival design: a noisy run that is nearer is a replicate
+_LOW_RUNS = 0.25  # the share of the runs among which that logarithm is about straight
+_LEAST_LOG_RUNS = 8  # different values, as in a first design
 _GOOD_RUNS = 3  # near which designs are sought, besides the fit's optimum
 _VALUE_WEIGHT = 0.25  # of the optimum's value among the targets: enough to give it an interval
 
@@ -110,7 +116,23 @@ def _by_information(landscape: Landscape, situation: Situation, optima: Array) -
     return situation._most_informative(landscape.ensemble, targets, X, outputs)
 
 
+def _on_log_scale(landscape: Landscape, situation: Situation) -> tuple[Landscape, Situation]:
+    """Fit the logarithm of the objective above its least value, and the constraints' excess."""
+    designs, values = landscape.runs
+    heights = values[0] - values[0].min()
+    y = np.column_stack(
+        [np.log(heights + np.quantile(heights[heights > 0], _LOW_RUNS)), *values[1:]]
+    )
+    situation = replace(situation, model=situation.model.refit(designs, y, None))
+    statistics: list[Statistic] = [Mean(0), *(Mean(k) <= 0 for k in range(1, len(values)))]
+    ensemble = situation._ensemble()
+    return replace(landscape, ensemble=ensemble, statistics=statistics, sign=1.0), situation
+
+
 def next_runs(landscape: Landscape, situation: Situation) -> Array:
+    objectives = np.unique(landscape.runs[1][0])  # of exact runs only
+    if len(objectives) >= _LEAST_LOG_RUNS and situation.rng.random() < 0.5:
+        landscape, situation = _on_log_scale(landscape, situation)
     optima = landscape.searched(np.zeros(len(landscape.statistics) - 1))
     choose = _by_improvement if landscape.is_exact else _by_information
     return choose(landscape, situation, optima)

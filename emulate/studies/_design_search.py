@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from emulate._utils import Array, draw_seed
 from emulate.studies._design_space import DesignSpace
 from emulate.studies._ensemble import Ensemble
-from emulate.studies._goal import Usable
+from emulate.studies._goal import WORTH_A_RUN, Success
 from emulate.studies._quantities import Statistic
 from emulate.studies._rare_events import WeightedNormals, sobol_normals
 from emulate.studies._run_values import RunValues
@@ -36,8 +36,9 @@ class Landscape:
     space: DesignSpace
     statistics: Sequence[Statistic]
     sign: float
-    usable: Usable | None
+    success: Success | None
     rng: np.random.Generator
+    least_success: float = WORTH_A_RUN
 
     @property
     def is_exact(self) -> bool:
@@ -97,9 +98,9 @@ class Landscape:
         return values
 
     def is_usable(self, designs: Array) -> Array:
-        if self.usable is None:
+        if self.success is None:
             return np.ones(len(designs), bool)
-        return self.usable(self.space.typical_points(designs))
+        return self.success(self.space.typical_points(designs)) >= self.least_success
 
     def spread_out(self, count: int) -> Array:
         return self.space.designs(ndtr(sobol_normals(count, len(self.space), self.rng)))

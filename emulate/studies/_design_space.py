@@ -101,7 +101,8 @@ class DesignSpace:
     def on_bounds(self, design: Array) -> tuple[str, ...]:
         """Return the inputs at an end of their range, but for categories and switches."""
         ends = self.designs(np.outer([0, 1], np.ones(len(self))))
-        near = np.abs(ends - design).min(axis=0) <= _LEAST_STEP * np.ptp(ends, axis=0)
+        places = self.cube(design[None])[0]
+        near = (ends == design).any(axis=0) | (np.minimum(places, 1 - places) <= _LEAST_STEP)
         names = []
         for k, law in enumerate(self._laws):
             is_switch = law.discrete and len(law.quadrature()[0]) <= 2

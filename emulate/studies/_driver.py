@@ -8,7 +8,7 @@ import numpy as np
 
 from emulate._utils import Array, Data, FilePath, Labels, progress_bar
 from emulate.core import named_outputs
-from emulate.inputs import Inputs
+from emulate.inputs import Inputs, same_points
 from emulate.running import (
     FIRST_RUNS,
     Checkpoint,
@@ -20,6 +20,8 @@ from emulate.running import (
 )
 from emulate.studies._goal import Goal
 from emulate.studies._run_log import NO_SEED, RunLog
+
+_HOPELESS_RUNS = 30  # without a number: under a tenth of the inputs' law can then work
 
 
 class _Learner(Protocol):
@@ -80,13 +82,16 @@ class Driver:
     def n_workers(self) -> int:
         return self._runner.n_workers
 
+    def _is_at(self, X: Array, x: Array) -> Array:
+        return same_points(self._study.inputs, X, x)
+
     def resume(self) -> None:
         """Tell the checkpoint's runs that the study lacks, and make those that were cut off."""
         runs = self._study._runs
         ended: list[int] = []
         cut_off: list[int] = []
         for number, (x, seed, occurrence) in enumerate(self._single.planned):
-            here = (x == runs.X).all(axis=1)
+            here = self._is_at(runs.X, x)
             is_held = here.sum() > occurrence if seed == NO_SEED else seed in runs.seeds[here]
             if not is_held:
                 (ended if self._single.has_ended(number) else cut_off).append(number)
@@ -94,9 +99,11 @@ class Driver:
         self._finish(sorted(ended + cut_off[:room]))
 
     def make(self, X: Array, seeds: Array) -> None:
-        earlier = [np.sum((x == X[:row]).all(axis=1)) for row, x in enumerate(X)]
+        points = np.vstack([self._study._runs.X, X])
+        rows = range(len(points) - len(X), len(points))
+        occurrences = np.array([self._is_at(points[:row], points[row]).sum() for row in rows])
         seeds = seeds if self._single.is_seeded else np.full(len(X), NO_SEED)
-        self._finish(self._single.plan(X, seeds, self._study._runs.occurrences(X) + earlier))
+        self._finish(self._single.plan(X, seeds, occurrences))
 
     def _finish(self, numbers: list[int]) -> None:
         """If this is interrupted, the study is still told of the good runs."""
@@ -119,6 +126,8 @@ class Driver:
             raise
         self._tell(good | errors)
         self._note(errors)
+        if not self._study._runs.has_outputs and len(self._study._runs) >= _HOPELESS_RUNS:
+            raise ValueError(f"The first {len(self._study._runs)} runs all gave NaN or failed.")
 
     def _check_first(self, number: int, outcome: RunOutcome) -> None:
         """Refuse a goal that reads other outputs, without waiting for the rest of the batch."""

@@ -14,7 +14,8 @@ from emulate.studies._ensemble import Ensemble
 from emulate.studies._learning import Spread
 from emulate.studies._run_values import OutputLike
 
-Usable: TypeAlias = Callable[[Array], Array]
+Success: TypeAlias = Callable[[Array], Array]
+WORTH_A_RUN = 0.5  # the chance of success from which a point is tried
 # Chance correlations are then a tenth or so. Stochastic ones cost far more, and need less, since a
 # noisy run takes little of their spread.
 _PROPOSING_REALIZATIONS = {"deterministic": 128, "stochastic": 48}
@@ -30,7 +31,8 @@ class Situation:
     model : the emulator of the runs so far
     count : how many runs are wanted
     made, pending : the points of the finished runs, failed or not, and of those under way
-    usable : tells for points whether runs there are expected to succeed
+    success : gives for points the chance that a run succeeds, over that where runs are safe; None
+        if none has failed
     rng : for all random choices
     """
 
@@ -38,7 +40,7 @@ class Situation:
     count: int
     made: Array
     pending: Array
-    usable: Usable
+    success: Success | None
     rng: np.random.Generator
 
     def _ensemble(self) -> Ensemble:
@@ -55,7 +57,7 @@ class Situation:
         taken = np.vstack([self.made, self.pending])[: None if is_exact else 0]
         first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
         X = X[np.sort(first[first >= 0])]
-        return X[self.usable(X)] if len(X) else X
+        return X[self.success(X) >= WORTH_A_RUN] if self.success and len(X) else X
 
     def _most_informative(
         self, ensemble: Ensemble, targets: Array, X: Array, outputs: Sequence[OutputLike] | None
@@ -108,7 +110,7 @@ class Goal(ABC):
         model: Model,
         level: float = 0.9,
         *,
-        usable: Usable | None = None,
+        success: Success | None = None,
         random_state: Seed = 0,
     ) -> Any:
         """Return the answer that a fitted model gives, without new runs.
@@ -118,8 +120,8 @@ class Goal(ABC):
         model : a fitted model; see `as_surrogate`
         level : float
             Of the interval.
-        usable : callable, optional
-            Tells for an array of points whether the simulator works there.
+        success : callable, optional
+            Gives for an array of points the chance that the simulator works there.
         random_state : None, int, Generator or RandomState
         """
 

@@ -26,7 +26,7 @@ from emulate.studies._design_search import Landscape, best_places, distinct
 from emulate.studies._design_space import DesignSpace
 from emulate.studies._ensemble import Ensemble
 from emulate.studies._estimation import estimate
-from emulate.studies._goal import Goal, Situation, Usable
+from emulate.studies._goal import Goal, Situation, Success
 from emulate.studies._optimum import Optimum
 from emulate.studies._quantities import Constraint, Mean, Quantity, Statistic
 from emulate.studies._run_values import OutputLike, RunValues
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _JUDGING_REALIZATIONS = 60  # three lie beyond each end of a 90% interval
+_SURE_SUCCESS = 0.95  # the chance that a run works, for a design that is recommended
+_SOME_SUCCESS = 0.05  # and for one that cannot be ruled out
 _TIGHTENINGS = 3  # searches under new margins; each about halves what is left to gain
 _SHORTLIST = (16, 256)  # designs near the searches' results: at least, and at most
 _SHORTLIST_EVALUATIONS = 1024  # points of each realization, which set their number
@@ -95,14 +97,14 @@ class _Optimize(Goal):
         return X
 
     def _landscape(
-        self, ensemble: Ensemble, usable: Usable | None, rng: np.random.Generator
+        self, ensemble: Ensemble, success: Success | None, rng: np.random.Generator
     ) -> Landscape:
         space = DesignSpace(ensemble.model.inputs_, self.over)
         statistics: list[Statistic] = [self.quantity, *self.subject_to]
-        return Landscape(ensemble, space, statistics, self._sign, usable, rng)
+        return Landscape(ensemble, space, statistics, self._sign, success, rng)
 
     def propose(self, situation: Situation) -> Array:
-        landscape = self._landscape(situation._ensemble(), situation.usable, situation.rng)
+        landscape = self._landscape(situation._ensemble(), situation.success, situation.rng)
         return next_runs(landscape, situation)
 
     def answer(
@@ -110,18 +112,24 @@ class _Optimize(Goal):
         model: Model,
         level: float = 0.9,
         *,
-        usable: Usable | None = None,
+        success: Success | None = None,
         random_state: Seed = 0,
     ) -> Optimum:
         level = check_number("level", level, 0, 1)
         rng = as_generator(random_state)
         count = max(_JUDGING_REALIZATIONS, int(np.ceil(4 / (1 - level))))
         with one_blas_thread(), recorded_warnings(silent=True):
-            landscape = self._landscape(Ensemble.of(as_surrogate(model), count, rng), usable, rng)
-            designs = _shortlist(landscape, level)
+            landscape = self._landscape(Ensemble.of(as_surrogate(model), count, rng), success, rng)
+            designs = _shortlist(replace(landscape, least_success=_SURE_SUCCESS), level)
+            n_sure = len(designs)
+            if success is not None:  # designs that may work show how much better one could do
+                doubtful = replace(landscape, least_success=_SOME_SUCCESS)
+                designs = np.vstack(
+                    [designs, doubtful.searched(np.zeros(len(self.subject_to)))[:1]]
+                )
             values = landscape.all_values(designs)
         chances = np.mean((values[1:, 1:] <= 0).all(axis=0), axis=0)
-        place = _chosen(values, chances, level, _CAUTION[landscape.is_exact])
+        place = _chosen(values[..., :n_sure], chances[:n_sure], level, _CAUTION[landscape.is_exact])
         space = landscape.space
         table = space.inputs.to_frame(space.typical_points(designs[[place]]))
         x = table.iloc[:, space.chosen].astype(object).iloc[0].rename(None).infer_objects()

@@ -7,10 +7,9 @@ import numpy as np
 
 from emulate._utils import Array, draw_seeds, one_blas_thread, recorded_warnings
 from emulate.inputs import Inputs, unit_design
-from emulate.studies._goal import Goal, Situation, Usable
-from emulate.studies._randomness import telling_replicates
+from emulate.studies._goal import WORTH_A_RUN, Goal, Situation, Success
 from emulate.studies._run_log import NO_SEED, RunLog
-from emulate.studies._study_models import StudyModels, usable_region
+from emulate.studies._study_models import StudyModels, success_of
 
 # Good runs before the first model: so many for each input, and at least so many.
 _FIRST_DESIGN = {False: (2, 8), True: (4, 24)}  # by whether the simulator is stochastic
@@ -49,6 +48,11 @@ class Planner:
     def has_model(self) -> bool:
         return self._n_missing <= 0
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether there is a model, and no replicate is still owed that could change its kind."""
+        return self.has_model and not len(self.models.replicates(self._good))
+
     def batch_size(self, stated: int | None, n_workers: int) -> int:
         """Return how many runs to make at once. The first design is one batch."""
         share = _BATCH_SHARES[bool(self.models.known_kind(self._good))]
@@ -57,16 +61,14 @@ class Planner:
         return size if stated else n_workers * ceil(size / n_workers) if n_workers > 2 else size
 
     def _replicates(self) -> Array:
-        """Return points to repeat, unless the noise is known or such runs are under way."""
+        """Return points to repeat in search of noise, unless such runs are under way."""
         good = self._good
         under_way = self.pending.X
         repeats = self.pending.occurrences(under_way) + good.occurrences(under_way) > 1
-        if not len(good) or repeats.any() or self.models.known_kind(good) is not None:
-            return under_way[:0]
-        return telling_replicates(good)
+        return under_way[:0] if repeats.any() or not len(good) else self.models.replicates(good)
 
     def _spread_out(
-        self, count: int, taken: Array, usable: Usable, rng: np.random.Generator
+        self, count: int, taken: Array, success: Success | None, rng: np.random.Generator
     ) -> Array:
         """Return a Latin hypercube. Until noise is known, points that are taken are replaced."""
         cubes = [unit_design("lhs", count, len(self.inputs), rng) for _ in range(_DESIGN_TRIES)]
@@ -74,25 +76,26 @@ class Planner:
         kind = self.models.known_kind(self._good)
         first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
         is_new = np.isin(np.arange(len(X)), first) | bool(kind)
-        order = np.lexsort((~usable(X), ~is_new))
+        may_fail = np.zeros(len(X)) if success is None else success(X) < WORTH_A_RUN
+        order = np.lexsort((may_fail, ~is_new))
         return X[order[: count if kind is None else min(count, is_new.sum())]]
 
     def points(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to ``count`` points; fewer only if all have been run, and are exact."""
         good = self._good
-        usable = usable_region(self.inputs, self.runs)
+        success = success_of(self.inputs, self.runs)
         X = self._replicates()[:count]
         n_proposed = min(count, _MOST_PROPOSED - len(self.pending)) - len(X)
         if self.has_model and n_proposed > 0:
             with one_blas_thread(), recorded_warnings(silent=True):
                 model = self.models.of(good, thorough=False)
-                situation = Situation(model, n_proposed, self.runs.X, self.pending.X, usable, rng)
+                situation = Situation(model, n_proposed, self.runs.X, self.pending.X, success, rng)
                 X = np.vstack([X, self.inputs.as_array(self.goal.propose(situation))])
         is_first = not (len(self.runs) or len(self.pending))
         repeats_first = is_first and count > 2 and self.models.known_kind(good) is None
         if (n_left := count - len(X) - repeats_first) > 0:
             taken = np.vstack([self.runs.X, self.pending.X, X])
-            X = np.vstack([X, self._spread_out(n_left, taken, usable, rng)])
+            X = np.vstack([X, self._spread_out(n_left, taken, success, rng)])
         return np.vstack([X, X[-1:]]) if repeats_first else X[:count]
 
     def _shares_seeds(self) -> bool:

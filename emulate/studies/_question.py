@@ -32,7 +32,7 @@ _FINER_VALUE = 8  # times those sizes, for the value itself
 _RARE = 0.02  # a probability below which plain points would leave over 5% of it in doubt
 _GUIDES = 8  # realizations that lead subset simulation to wherever any of them fails
 _AGREEING_ERRORS = 3.5  # standard errors, within which two right samples nearly always lie
-_NEAR_QUANTILE = 200  # points, which show where it lies
+_NEAR_LIMIT = 200  # points, which show where a limit or a quantile lies
 _LEAST_DECIDING = 10  # points that differ from the rest: with fewer, batches do not show the error
 
 
@@ -134,6 +134,14 @@ class Question:
         agrees = abs(other - mean) < _AGREEING_ERRORS * error
         return rival if agrees and other_error < error else trusted
 
+    def _near_limit(self, margins: Array, weights: Array) -> Array:
+        """Draw points of the event, and keep the half nearer to its limit. The rest follow."""
+        inside = np.flatnonzero(margins > 0)
+        if not len(inside):
+            return inside
+        drawn = self.rng.choice(inside, 2 * _NEAR_LIMIT, p=weights[inside] / weights[inside].sum())
+        return drawn[np.argsort(margins[drawn])[:_NEAR_LIMIT]]
+
     def deterministic_over(self, law: WhatIf) -> Outcome:
         quantity = self.quantity
         plain = WeightedNormals.plain(len(law), self.rng)
@@ -148,10 +156,9 @@ class Question:
         # Realizations are rougher than the fit, which may shift them all.
         at_points = quantity._of_runs(runs[0][:, None], np.ones(1))
         centred = np.clip(values + value - np.median(values), at_points.min(), at_points.max())
-        if isinstance(quantity, Quantile):
-            X = X[np.argsort(np.abs(runs[0] - value))[:_NEAR_QUANTILE]]
-        elif margins_of is not None:
-            X = X[margins_of(runs[0]) > 0]
+        if margins_of is not None:
+            limit = margins_of(value) if isinstance(quantity, Quantile) else 0.0
+            X = X[self._near_limit(margins_of(runs[0]) - limit, sample.weights)]
         unresolved = 0.0
         if np.count_nonzero(at_points != np.median(at_points)) < _LEAST_DECIDING:
             unresolved = _LEAST_DECIDING * float(sample.weights.min()) / N_BATCHES

@@ -9,6 +9,7 @@ _SOLVER_JITTER = 1e-6  # of an output's range: replicates that differ by less ar
 # That agree, where values can tie by chance. They are of the rarest values, so that noise would
 # repeat them all less than once in 64 times.
 _AGREEING_REPLICATES = 6
+_RUNS_TO_JUDGE = 8  # from fewer, no fit tells which are surprising
 
 
 def _sharing_runs(values: Array, points: Array) -> Array:
@@ -50,6 +51,17 @@ def is_random(runs: RunLog) -> bool | None:
     if np.any(np.abs(y[later] - y[firsts]) > _SOLVER_JITTER * np.ptp(y, axis=0)):
         return True
     return None if _open_outputs(runs) else False
+
+
+def owes_replicate(runs: RunLog) -> bool:
+    """Tell whether too few runs were repeated to rule out noise that strikes only some.
+
+    A simulator that takes a seed is likelier to have it, and is asked again as the runs double.
+    """
+    wanted = 2.0
+    if (runs.seeds != NO_SEED).any():
+        wanted = max(np.log2(len(runs)), 3)
+    return len(runs) >= _RUNS_TO_JUDGE and len(_replicates(runs)[1]) + 1 <= wanted
 
 
 def telling_replicates(runs: RunLog) -> Array:

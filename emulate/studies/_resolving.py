@@ -12,7 +12,7 @@ from emulate.inputs import Inputs, WhatIf
 from emulate.studies._answer import Answer
 from emulate.studies._ensemble import Ensemble
 from emulate.studies._estimation import estimate
-from emulate.studies._goal import Goal, Situation, Usable
+from emulate.studies._goal import Goal, Situation, Success
 from emulate.studies._learning import normalised
 from emulate.studies._quantities import Mean, Quantity
 from emulate.studies._question import Question
@@ -48,7 +48,7 @@ class Resolve(Goal):
         model: Model,
         level: float = 0.9,
         *,
-        usable: Usable | None = None,
+        success: Success | None = None,
         random_state: Seed = 0,
     ) -> Answer:
         return estimate(model, self.quantity, level=level, random_state=random_state)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from emulate._utils import Array, Data, Labels, as_numbers, column_names, listed
+from emulate._utils import Array, Data, Labels, as_numbers, column_names, fold, listed
 from emulate.core import all_outputs
 from emulate.inputs import Inputs
 from emulate.studies._run_values import OutputLike, RunValues, UndefinedValueError
@@ -74,9 +74,24 @@ class RunLog:
     def succeeded(self) -> Array:
         return np.asarray(np.isfinite(self.columns).all(axis=1))
 
+    def _as_spelt(self, given: list[str] | None) -> list[str] | None:
+        """Return the outputs' names as new runs spell them. A single output may have any."""
+        if not (given and self.names):
+            return self.names
+        if len(given) == len(self.names) == 1:
+            return given
+        by_folded = {fold(name): name for name in given}
+        spelt = [name if name in given else by_folded.get(fold(name), "") for name in self.names]
+        if "" in spelt:
+            raise ValueError(
+                f"The new runs have the outputs {listed(given, 6)}, but the earlier ones have "
+                f"{listed(self.names, 6)}; leave out of the earlier what is no output."
+            )
+        return spelt
+
     def with_runs(self, X: Array, y: Data, seeds: Array) -> Self:
         """Add runs. Outputs meet by name; a failed run may have one NaN for them all."""
-        outputs = all_outputs("y", y, self.names)
+        outputs = all_outputs("y", y, self._as_spelt(column_names(y)))
         if outputs.ndim == 0 or (len(X) == 1 and len(outputs) > 1):  # of a single run
             outputs = outputs[None]
         if len(outputs) != len(X):

@@ -30,7 +30,7 @@ from emulate.studies._planner import Planner
 from emulate.studies._quantities import Quantity
 from emulate.studies._resolving import Resolve
 from emulate.studies._run_log import RunLog, checked_seeds
-from emulate.studies._study_models import Emulator, StudyModels, usable_region, with_defined_outputs
+from emulate.studies._study_models import Emulator, StudyModels, success_of, with_defined_outputs
 from emulate.studies._study_result import StudyResult
 
 if TYPE_CHECKING:
@@ -191,10 +191,11 @@ class Study:
     def _result_of(self, n_runs: int) -> StudyResult:
         runs = self._read_runs().take(slice(n_runs))
         model = self._models.of(runs.take(runs.succeeded), thorough=True)
-        usable = usable_region(self.inputs, runs, is_final=True)
-        answer = self.goal.answer(model, self._level, usable=usable, random_state=self._seed)
+        success = success_of(self.inputs, runs)
+        answer = self.goal.answer(model, self._level, success=success, random_state=self._seed)
         with recorded_warnings() as messages:
             self._warn_of_failures(runs)
+            self._warn_of_guess(runs.take(runs.succeeded))
         self._history[n_runs] = (answer.value, *answer.interval)
         tolerance = max(self._tolerance, self._relative * abs(answer.value))
         return StudyResult(
@@ -213,6 +214,16 @@ class Study:
             warn(
                 f"{where} The study kept away from there: a best design is one that works, and any "
                 "other answer only continues the trend into that region.",
+                DesignWarning,
+            )
+
+    def _warn_of_guess(self, good: RunLog) -> None:
+        stochastic, is_clear = self._models.kind(good)
+        if not is_clear:
+            warn(
+                "Without replicates, these runs do not show whether the simulator is stochastic. "
+                f"It is taken as {'stochastic' if stochastic else 'deterministic'}; say which it "
+                "is (stochastic=), or make the next runs, which include a replicate.",
                 DesignWarning,
             )
 
@@ -294,4 +305,4 @@ class Study:
 
     def _is_time_to_check(self, n_checked: int, budget: int) -> bool:
         is_due = _CHECK_GROWTH * n_checked <= len(self._runs) < budget
-        return self._stops and is_due and self._planner().has_model
+        return self._stops and is_due and self._planner().is_settled

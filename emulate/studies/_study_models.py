@@ -9,12 +9,13 @@ from typing import TypeAlias
 import numpy as np
 
 from emulate._utils import Array, recorded_warnings
+from emulate.chaos import BayesianPCE, fit_with_residuals
 from emulate.core import LEAST_SCALE, MOST_GROWTH, named_outputs
 from emulate.deterministic import DeterministicEmulator
 from emulate.inputs import Inputs
 from emulate.stochastic import StochasticEmulator, noise_in
-from emulate.studies._goal import Usable
-from emulate.studies._randomness import is_random
+from emulate.studies._goal import Success
+from emulate.studies._randomness import is_random, owes_replicate, telling_replicates
 from emulate.studies._run_log import NO_SEED, RunLog
 
 Emulator: TypeAlias = DeterministicEmulator | StochasticEmulator
@@ -23,8 +24,12 @@ _KEPT_FITS = 4  # one step uses a search, its update, and a fit with seeds
 # The share by which common seeds raise the variance of a mean, from which a fit is told of them.
 # It then takes several times as long.
 _NOTABLE_SEEDS = 0.4
-# Of the chance of success at a safe run: what a point needs to be run, and to be the answer.
-_LEAST_SUCCESS = {False: 0.5, True: 0.95}
+_SAFE_RUNS = (
+    0.75  # a quantile of the good runs' chances of success; the lower ones are near failures
+)
+# Of the variance, that a fit leaves. Below the first, no noise matters. From the second, runs
+# without replicates are taken as noisy unless they clearly are not, which errs on the wide side.
+_TELLING_ERRORS = (0.003, 0.05)
 
 
 def _trajectories(runs: RunLog) -> Array:
@@ -83,12 +88,35 @@ class StudyModels:
         """Tell whether the simulator is stochastic, if that was stated or replicates show it."""
         return is_random(runs) if self._stochastic is None else self._stochastic
 
-    def _is_stochastic(self, runs: RunLog) -> bool:
+    def _surprises(self, runs: RunLog) -> Array:
+        """Return each run's square leave-one-out error, as a share of its output's variance."""
+        with recorded_warnings(silent=True):
+            pce = BayesianPCE(self._inputs)
+            residuals = fit_with_residuals(pce, runs.X, runs.columns, np.ones(len(runs)))[0]
+        return (residuals / (runs.columns.std(axis=0) + 1e-300)) ** 2
+
+    def replicates(self, runs: RunLog) -> Array:
+        """Return the points to run again, as long as noise may have gone unseen."""
+        known = self.known_kind(runs)
+        if known is None:
+            return telling_replicates(runs)
+        if known or self._stochastic is not None or not owes_replicate(runs):
+            return runs.X[:0]
+        surprises = self._surprises(runs)
+        if surprises.mean(axis=0).max() < _TELLING_ERRORS[0]:
+            return runs.X[:0]
+        return runs.X[[np.argmax(surprises.max(axis=1) * (runs.occurrences(runs.X) == 1))]]
+
+    def kind(self, runs: RunLog) -> tuple[bool, bool]:
+        """Tell whether the simulator is taken as stochastic, and whether that is clear."""
         if (known := self.known_kind(runs)) is not None:
-            return known
+            return known, True
         errors = np.ravel(self._searched(runs, stochastic=False).loo_error_)
         worst = errors.argmax()
-        return bool(noise_in(self._inputs, runs.X, runs.columns[:, worst], errors[worst]).share)
+        finding = noise_in(self._inputs, runs.X, runs.columns[:, worst], errors[worst])
+        if finding.clear or errors[worst] < _TELLING_ERRORS[0]:
+            return bool(finding.share) and finding.clear, True
+        return bool(finding.share or errors[worst] > _TELLING_ERRORS[1]), False
 
     def seed_share(self, runs: RunLog) -> float:
         """Return the share of the noise that runs of one seed have in common, in the mean output.
@@ -112,7 +140,7 @@ class StudyModels:
 
     def of(self, runs: RunLog, thorough: bool) -> Emulator:
         """Return the emulator that suits the runs; unless ``thorough``, from a warm start."""
-        stochastic = self._is_stochastic(runs)
+        stochastic = self.kind(runs)[0]
         codes = _trajectories(runs)
         companions = np.mean(np.bincount(codes)[codes] - 1)
         if (
@@ -134,19 +162,21 @@ def with_defined_outputs(runs: RunLog) -> RunLog:
     return replace(runs, y=runs.columns[:, defined], names=[runs.output_names_[k] for k in defined])
 
 
-def usable_region(inputs: Inputs, runs: RunLog, is_final: bool = False) -> Usable:
-    """Return a test of whether runs are likely to succeed, from a model of their log odds."""
+def success_of(inputs: Inputs, runs: RunLog) -> Success | None:
+    """Return the chance that runs succeed, from a model of its log odds, over that of safe runs.
+
+    So failures that strike at random keep no region out.
+    """
     succeeded = runs.succeeded
     if succeeded.all() or not succeeded.any():
-        return lambda X: np.ones(len(X), bool)
-    with recorded_warnings(silent=True):
-        model = StochasticEmulator(inputs, atoms=[0, 1]).fit(
-            inputs.labelled(runs.X), 1.0 * succeeded
-        )
+        return None
+    model = StochasticEmulator(inputs, atoms=[0, 1])
 
     def chances(X: Array) -> Array:
         with recorded_warnings(silent=True):
             return model.predict(X)
 
-    least = _LEAST_SUCCESS[is_final] * np.quantile(chances(runs.X[succeeded]), 0.75)
-    return lambda X: chances(X) >= least
+    with recorded_warnings(silent=True):
+        model.fit(inputs.labelled(runs.X), 1.0 * succeeded)
+    safe = np.quantile(chances(runs.X[succeeded]), _SAFE_RUNS)
+    return lambda X: np.minimum(chances(X) / safe, 1)

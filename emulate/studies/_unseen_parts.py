@@ -44,7 +44,9 @@ def unseen_tail(model: Surrogate, quantity: Quantity, read: RunValues, value: Ar
     count = getattr(model, "n_trajectories_", None) or len(runs[0])
     tail = "a tail that no run has seen"
     if isinstance(quantity, Quantile) and count * min(quantity.level, 1 - quantity.level) < 1:
-        return f"{tail}: {count:,} independent runs do not reach the {quantity.level:.12g} quantile"
+        seen = read(runs[1][..., None])
+        if isinstance(model, StochasticSurrogate) or not seen.min() <= value <= seen.max():
+            return f"{tail}: {count:,} runs do not reach the {quantity.level:.12g} quantile"
     if isinstance(quantity, Probability) and not _is_settled_by_bounds(
         model, quantity, read.column
     ):

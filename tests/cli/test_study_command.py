@@ -64,7 +64,8 @@ def test_runs_can_be_taken_away_and_brought_back(capsys):
     assert study(*goal, "--runs", "a.csv", "--pending", "second.csv", "--next", "3", "-o", "3") == 0
     assert not set(pd.read_csv("second.csv")["x"]) & set(pd.read_csv("3")["x"])
     assert main(["run", "second.csv", *PROGRAM, "-o", "b.csv"]) == 0
-    capsys.readouterr()
+    assert study(*goal, "--next", "3", "-o", "b.csv") == 2
+    assert "would be lost" in capsys.readouterr().err
     assert study(*goal, "--runs", "a.csv", "b.csv") == 0
     assert capsys.readouterr().out.startswith("best design: x = 0.7, kind = b")
 

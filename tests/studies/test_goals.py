@@ -8,6 +8,7 @@ from emulate import DeterministicEmulator, Inputs, StochasticEmulator, Study, es
 from emulate.exceptions import InfeasibleWarning
 from emulate.studies import Maximize, Mean, Minimize, Probability, Quantile, _question
 from emulate.studies._design_runs import _log_improvement
+from emulate.studies._design_space import DesignSpace
 from emulate.studies._learning import Spread, centred
 from emulate.studies._rare_events import WeightedNormals, focused
 
@@ -157,3 +158,8 @@ def test_the_optimum_of_a_noisy_quantile():
     x = result.x.iloc[0]
     assert x == pytest.approx(0.7 - slope / 2, abs=0.12)  # the mean's optimum is 0.19 away
     assert result.interval[0] < (x - 0.7) ** 2 + slope * x < result.interval[1]
+
+
+def test_a_bound_is_judged_on_the_scale_of_the_inputs_law():
+    space = DesignSpace(Inputs({"k": stats.loguniform(1e-6, 1), "n": stats.randint(1, 9)}), None)
+    assert space.on_bounds(np.array([1e-4, 8])) == ("n",)

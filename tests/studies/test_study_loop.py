@@ -17,7 +17,7 @@ SQUARE = Inputs({"a": stats.uniform(), "b": stats.uniform()})
 class Corner(Goal):
     """A user's goal, which costs nothing beyond the fit."""
 
-    def answer(self, model, level=0.9, *, usable=None, random_state=0):
+    def answer(self, model, level=0.9, *, success=None, random_state=0):
         return Answer("the corner", float(np.ravel(model.predict([[1, 1]]))[0]), (0, 1), level, ())
 
     def propose(self, situation):
@@ -268,3 +268,54 @@ def test_a_wrong_output_costs_one_run(output):
     with pytest.raises(ValueError, match="'cost', 'mass'"):
         Study(SQUARE, Mean(output)).run(simulator, 50)
     assert len(simulator.points) == 1
+
+
+@pytest.mark.slow
+def test_noise_that_strikes_only_some_runs_is_found():
+    """With a single replicate, over half of these studies would miss it."""
+
+    def loss(X, seed):
+        return 3 * X[:, 0] - 8 * np.minimum(X[:, 0], 0.55 * np.exp(0.3 * noise(seed)))
+
+    assert all(Study(SQUARE, Corner(), seed).run(loss, 16).stochastic for seed in range(6))
+
+
+def test_a_table_that_may_be_noisy_is_taken_so_with_a_warning():
+    X = np.random.default_rng(3).random((40, 2))
+    study = Study(SQUARE, Corner())
+    study.tell(X, np.sum((X - [0.3, 0.6]) ** 2, axis=1) + 0.05 * noise(53, 40))
+    with pytest.warns(DesignWarning, match="Without replicates"):
+        assert study.result().stochastic
+
+
+@pytest.mark.parametrize("seeded", [False, True])
+def test_a_rounded_table_is_still_the_checkpoints_runs(tmp_path, seeded):
+    simulator = (lambda X, seed: {"y": bowl(X)}) if seeded else bowl
+    table = Study(SQUARE, Corner(), 0).run(simulator, 10, checkpoint=tmp_path / "c").runs.round(9)
+    study = Study(SQUARE, Corner(), 0)
+    study.tell(table[["a", "b"]], table["y"], table.get("seed"))
+    assert study.run(simulator, 11, checkpoint=tmp_path / "c").n_runs == 11
+
+
+def test_outputs_meet_by_name_in_any_case_or_not_at_all():
+    study = Study(SQUARE)
+    study.tell([[0, 0]], pd.DataFrame({"cost": [1], "mass": [2]}))
+    study.tell([[1, 1]], pd.DataFrame({"Mass": [4], "more": [5], "Cost": [3]}))
+    assert study.runs_["cost"].tolist() == [1, 3]
+    with pytest.raises(ValueError, match="earlier ones have"):
+        study.tell([[1, 0]], pd.DataFrame({"price": [1], "weight": [2]}))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::emulate.exceptions.DesignWarning")
+def test_beside_a_failing_region_the_interval_reaches_what_may_still_work():
+    def capped(X):
+        return np.where(X.sum(axis=1) > 1.2, np.nan, np.sum((X - 0.8) ** 2, axis=1))
+
+    result = Study(SQUARE, Minimize(Mean()), 2).run(capped, 15)
+    assert result.interval[0] <= 0.08 <= result.interval[1]
+
+
+def test_a_simulator_without_any_number_is_given_up():
+    with pytest.raises(ValueError, match="all gave NaN"):
+        Study(SQUARE).run(lambda X: [np.nan], 1000)
