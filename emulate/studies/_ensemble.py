@@ -15,8 +15,9 @@ from emulate.studies._run_values import OutputLike, RunValues
 _NEARLY_WHOLE = 1e-4  # the realizations of an exact fit stay nearer
 _WATCHED_OUTPUTS = 4  # of those that a function may read; a curve's others move with them
 _DRAWN_RUNS = (4096, 256)  # for a function's statistic: of the model, and of each realization
-# Of the typical variance. Without it, a run right beside another seems to teach as much as any.
-_EXACT_RUN_NOISE = 0.05
+# Of the mean variance. Without it, a run where all agree but for a trace, as beside another run or
+# on a plateau, seems to teach as much as any.
+_EXACT_RUN_NOISE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ class Ensemble:
         """
         if not self.is_stochastic:
             runs = self.runs([RunValues(k, self.model) for k in columns], X, len(self))[:, 1:]
-            typical = np.median(runs.var(axis=1), axis=1)
+            typical = np.mean(runs.var(axis=1), axis=1)
             units = np.sqrt(_EXACT_RUN_NOISE * typical + np.finfo(float).tiny)
             return np.transpose((runs - runs[:, :1]) / units[:, None, None], (2, 0, 1))
         members = cast(list[StochasticSurrogate], self._members(len(self)))
