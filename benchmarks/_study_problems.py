@@ -44,15 +44,15 @@ def buckling(Z):
     return np.minimum(3.4 * modulus * side**4 / length**2, 2.7 * yielding * side**2) - load
 
 
-LIMIT_STATES = {  # with the number of inputs, and the budget
-    f.__name__: (f, size, budget)
-    for f, size, budget in [
-        (four_branches, 2, 50),
-        (oscillator, 6, 40),
-        (lognormal_sum, 10, 40),
-        (wavy_limit, 2, 30),
-        (two_sides, 3, 40),
-        (buckling, 5, 50),
+LIMIT_STATES = {  # with the number of inputs
+    f.__name__: (f, size)
+    for f, size in [
+        (four_branches, 2),
+        (oscillator, 6),
+        (lognormal_sum, 10),
+        (wavy_limit, 2),
+        (two_sides, 3),
+        (buckling, 5),
     ]
 }
 
@@ -188,15 +188,20 @@ def detuned(U, rng):
 
 
 RISKS = {  # with the number of inputs, the goal, and the budget
-    "newsvendor": (newsvendor, 3, Minimize(Quantile(0.9)), 200),
-    "reordering": (reordering, 2, Minimize(Quantile(0.95)), 200),
-    "tandem_line": (tandem_line, 4, Minimize(Quantile(0.9)), 200),
-    "service_level": (
+    "newsvendor, 0.9 quantile": (newsvendor, 3, Minimize(Quantile(0.9)), 200),
+    "reordering, 0.95 quantile": (reordering, 2, Minimize(Quantile(0.95)), 200),
+    "tandem_line, 0.9 quantile": (tandem_line, 4, Minimize(Quantile(0.9)), 200),
+    "service_level, chance constraint": (
         service_level,
         3,
         Minimize(Mean(0), ["x0", "x1"], [Probability(1, above=2.5) <= 0.1]),
         200,
     ),
-    "beam": (beam, 4, Minimize(Mean(0), ["x0", "x1"], [Probability(1, above=1) <= 0.01]), 40),
-    "detuned": (detuned, 4, Minimize(Mean(), ["x0", "x1"]), 60),
+    "beam, chance constraint": (
+        beam,
+        4,
+        Minimize(Mean(0), ["x0", "x1"], [Probability(1, above=1) <= 0.01]),
+        40,
+    ),
+    "detuned, random inputs": (detuned, 4, Minimize(Mean(), ["x0", "x1"]), 60),
 }

@@ -1,0 +1,76 @@
+"""The regret of optima under noise, risk and chance constraints, beside one Latin hypercube."""
+
+import numpy as np
+from scipy import optimize
+
+from benchmarks._against_processes import cube
+from benchmarks._study_problems import NOISY_MEANS, RISKS
+from benchmarks._study_trials import by_problem, geometric_mean, holds, seeded
+from benchmarks._tools import over_seeds, table
+from emulate import Study
+from emulate.studies import Mean, Minimize, Probability, Quantile
+
+PROBLEMS = {f"{name}, mean": (*p, Minimize(Mean()), 300) for name, p in NOISY_MEANS.items()} | RISKS
+
+
+def of_runs(quantity, y):
+    y = y[:, quantity.output or 0]
+    if isinstance(quantity, Quantile):
+        return np.quantile(y, quantity.level)
+    return np.mean(y > quantity.above) if isinstance(quantity, Probability) else y.mean()
+
+
+def truth(name, x, count=2**16):
+    """Return a design's objective, and its constraints' largest share of their limits."""
+    f, size, goal, _ = PROBLEMS[name]
+    U = cube(size).sample(count, 0, "sobol") if len(x) < size else np.empty((count, size))
+    U[:, : len(x)] = np.clip(x, 0, 1)
+    y = f(U, np.random.default_rng(5)).reshape(count, -1)
+    shares = [of_runs(limit.quantity, y) / limit.limit for limit in goal.subject_to]
+    return of_runs(goal.quantity, y), max(shares, default=0.0)
+
+
+def trial(seed, name):
+    f, size, goal, budget = PROBLEMS[name]
+    study = Study(cube(size), goal, seed)
+    result = study.run(seeded(f), budget)
+    X = cube(size).sample(budget, seed, "lhs")
+    blind = type(study.model_)(cube(size)).fit(X, f(X, np.random.default_rng(seed)))
+    value, share = truth(name, result.x.to_numpy(float))
+    return (
+        value,
+        truth(name, goal.answer(blind).x.to_numpy(float))[0],
+        holds(result, value),
+        share <= 1,
+    )
+
+
+def least(place):
+    name = list(PROBLEMS)[place]
+    _, size, goal, _ = PROBLEMS[name]
+    size = len(goal.over) if goal.over else size
+
+    def cost(x, count):
+        value, share = truth(name, x, count)
+        return value + 100 * max(share - 1, 0)
+
+    options = {"args": (1024,), "maxiter": 30, "popsize": 8, "polish": False, "tol": 0}
+    starts = [
+        optimize.differential_evolution(cost, [(0, 1)] * size, **options, rng=k) for k in (0, 1)
+    ]
+    x = min(starts, key=lambda found: found.fun).x
+    x = optimize.minimize(cost, x, (2**13,), "Nelder-Mead", options={"maxfev": 60 * size}).x
+    return truth(name, x)[0]
+
+
+def run(options):
+    found = by_problem(trial, PROBLEMS, options)
+    leasts = over_seeds(least, len(PROBLEMS))
+    ours, blind = np.abs(found[:, :, :2].mean(axis=1).T - leasts)
+    rows = [
+        [name, problem[3], ours[k], ours[k] / blind[k], *found[k, :, 2:].mean(axis=0)]
+        for k, (name, problem) in enumerate(PROBLEMS.items())
+    ]
+    rows.append(["all", "", "", geometric_mean(ours / blind), *found[:, :, 2:].mean(axis=(0, 1))])
+    header = ["problem", "runs", "regret", "over the hypercube's", "interval held", "feasible"]
+    return table(header, rows)
