@@ -1,4 +1,4 @@
-"""``emulate study`` on a call centre that Ciw simulates, beside many runs of each design near it."""
+"""``emulate study`` on a call centre that Ciw simulates, beside many runs of the design."""
 
 import contextlib
 import io
@@ -13,7 +13,7 @@ from benchmarks._tools import over_seeds, table
 from emulate.cli import main
 
 INPUTS = """
-agents = {distribution = "integer", low = 6, high = 20}
+agents = {distribution = "integers", low = 6, high = 20}
 rate = {distribution = "uniform", low = 1.5, high = 2.5}
 """
 SIMULATOR = '''

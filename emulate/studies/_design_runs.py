@@ -26,6 +26,7 @@ _COMPARING_EVALUATIONS = 2048  # points of each realization, which set their num
 _CANDIDATE_POINTS = 256  # designs, each with values of the random inputs
 _NEAREST_RUN = 0.03  # of the ranges, from a rival design: a noisy run that is nearer is a replicate
 _LOW_RUNS = 0.25  # the share of the runs among which that logarithm is about straight
+_LOG_RUNS = (60, 40)  # the best runs, and others, that it is fitted to: half a second's work
 _LEAST_LOG_RUNS = 8  # different values, as in a first design
 _GOOD_RUNS = 3  # near which designs are sought, besides the fit's optimum
 _VALUE_WEIGHT = 0.25  # of the optimum's value among the targets: enough to give it an interval
@@ -39,9 +40,13 @@ def _log_improvement(gains: Array, stds: Array) -> Array:
     return np.where(z < 25, logs, np.log(np.maximum(gains, 1e-300)))
 
 
+def _best_first(values: Array) -> Array:
+    return np.lexsort((values[0], np.maximum(values[1:], 0).sum(axis=0)))
+
+
 def _by_improvement(landscape: Landscape, situation: Situation, optima: Array) -> Array:
     known, of_runs = landscape.runs
-    order = np.lexsort((of_runs[0], np.maximum(of_runs[1:], 0).sum(axis=0)))
+    order = _best_first(of_runs)
     centres = np.vstack([optima[:1], known[order[:_GOOD_RUNS]]])
     half = max(_CANDIDATE_DESIGNS // 2, situation.count)
     near = landscape.space.around(centres, half, situation.rng)
@@ -123,7 +128,10 @@ def _on_log_scale(landscape: Landscape, situation: Situation) -> tuple[Landscape
     y = np.column_stack(
         [np.log(heights + np.quantile(heights[heights > 0], _LOW_RUNS)), *values[1:]]
     )
-    situation = replace(situation, model=situation.model.refit(designs, y, None))
+    order = _best_first(values)
+    others = situation.rng.permutation(order[_LOG_RUNS[0] :])[: _LOG_RUNS[1]]
+    rows = np.append(order[: _LOG_RUNS[0]], others)
+    situation = replace(situation, model=situation.model.refit(designs[rows], y[rows], None))
     statistics: list[Statistic] = [Mean(0), *(Mean(k) <= 0 for k in range(1, len(values)))]
     ensemble = situation._ensemble()
     return replace(landscape, ensemble=ensemble, statistics=statistics, sign=1.0), situation

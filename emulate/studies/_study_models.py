@@ -102,10 +102,10 @@ class StudyModels:
             return telling_replicates(runs)
         if known or self._stochastic is not None or not owes_replicate(runs):
             return runs.X[:0]
-        surprises = self._surprises(runs)
-        if surprises.mean(axis=0).max() < _TELLING_ERRORS[0]:
+        if np.max(self._updated(runs, stochastic=False).loo_error_) < _TELLING_ERRORS[0]:
             return runs.X[:0]
-        return runs.X[[np.argmax(surprises.max(axis=1) * (runs.occurrences(runs.X) == 1))]]
+        is_single = runs.occurrences(runs.X) == 1
+        return runs.X[[np.argmax(self._surprises(runs).max(axis=1) * is_single)]]
 
     def kind(self, runs: RunLog) -> tuple[bool, bool]:
         """Tell whether the simulator is taken as stochastic, and whether that is clear."""
