@@ -18,8 +18,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, ndtri
 
-from emulate._utils import Array, blocks, draw_seed, recorded_warnings
-from emulate.core import Runs
+from emulate._utils import Array, Labels, blocks, draw_seed, recorded_warnings
+from emulate.core import Runs, TrainingData, encode_groups
 from emulate.stochastic._conditional import ConditionalDistribution
 from emulate.stochastic._held_out_figures import HeldOutFigures, held_out_figures
 from emulate.stochastic._joint import (
@@ -42,6 +42,32 @@ from emulate.trajectories import (
 
 _RUNS_PER_FOLD = 2000  # that are predicted, which give a loss to about 1%
 _CONSTANT_SCORE = 1e-6  # the deviation of a combination of normal scores that is only rounding
+
+
+def with_earlier_groups(
+    earlier: tuple[Array, Array, Array | None], groups: Labels | None, n_new: int
+) -> Array | None:
+    """Return the labels of the earlier runs and then of the new. An unlabelled run is alone."""
+    if groups is None and earlier[2] is not None:
+        raise ValueError("This emulator was fitted with groups; give those of the new runs too.")
+    if groups is None:
+        return None
+    codes, labels = encode_groups(groups, n_new)
+    if earlier[2] is not None:
+        return np.array([*earlier[2].tolist(), *labels[codes].tolist()], dtype=object)
+    return np.append(len(labels) + np.arange(len(earlier[0])), codes)
+
+
+def fit_linear(
+    data: TrainingData, groups: Labels | None, degree: int | None, seed: int
+) -> TrajectoryEmulator | None:
+    """Return the linear emulator, if any seed has been run more than once."""
+    if groups is None or len(encode_groups(groups, len(data.X))[1]) == len(data.X):
+        return None
+    y = data.columns if data.y.ndim > 2 else data.y
+    linear = TrajectoryEmulator(data.inputs, max_degree=degree, n_jobs=1, random_state=seed)
+    with recorded_warnings(silent=True):  # most of what it warns of is what this emulator mends
+        return linear.fit(data.X, y, groups)
 
 
 class SeedFolds:

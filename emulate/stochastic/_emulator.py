@@ -25,9 +25,7 @@ from emulate.core import (
     Description,
     ModelFigure,
     Realizations,
-    TrainingData,
     WarmStart,
-    encode_groups,
     fitting,
     kept_runs,
     seen_outputs,
@@ -37,6 +35,7 @@ from emulate.core import (
 )
 from emulate.inputs import InputsLike, inputs_for
 from emulate.stochastic._all_runs import AllRuns
+from emulate.stochastic._common_random_numbers import fit_linear, with_earlier_groups
 from emulate.stochastic._diagnosis import diagnose
 from emulate.stochastic._fitting import fit_joint, refitted
 from emulate.stochastic._held_out_figures import HeldOutFigures
@@ -162,7 +161,7 @@ class StochasticEmulator(JointPredictions):
             self._fit(X, y, groups, None, None)
             return self
         group_name = self.group_name_
-        all_groups = _with_earlier_groups(self._kept_runs(), groups, len(self._points(X)))
+        all_groups = with_earlier_groups(self._kept_runs(), groups, len(self._points(X)))
         self._fit(*with_earlier_runs(self, X, y), all_groups, None, self._start)
         self.group_name_ = group_name
         return self
@@ -194,7 +193,7 @@ class StochasticEmulator(JointPredictions):
         supports = supports_for(data.y, self.output_names_, self.bounds, self.integer, self.atoms)
         space, independent, _ = prepare(data.inputs, degree, data.X)
         with one_blas_thread():
-            linear = _fit_linear(data, groups, degree, draw_seed(rng))
+            linear = fit_linear(data, groups, degree, draw_seed(rng))
             if linear is None:  # in an order that the values alone decide
                 order = np.lexsort(np.hstack([data.X, data.columns]).T)
                 independent = independent[order]
@@ -430,32 +429,6 @@ class StochasticEmulator(JointPredictions):
         if self.joint_draws and self._seeds("refit").conditioned is not None:
             raise ValueError("Cross-validation concerns the fit itself; call it before condition.")
         return super().refit(X, y, groups)
-
-
-def _with_earlier_groups(
-    earlier: tuple[Array, Array, Array | None], groups: Labels | None, n_new: int
-) -> Array | None:
-    """Return the labels of the earlier runs and then of the new. An unlabelled run is alone."""
-    if groups is None and earlier[2] is not None:
-        raise ValueError("This emulator was fitted with groups; give those of the new runs too.")
-    if groups is None:
-        return None
-    codes, labels = encode_groups(groups, n_new)
-    if earlier[2] is not None:
-        return np.array([*earlier[2].tolist(), *labels[codes].tolist()], dtype=object)
-    return np.append(len(labels) + np.arange(len(earlier[0])), codes)
-
-
-def _fit_linear(
-    data: TrainingData, groups: Labels | None, degree: int | None, seed: int
-) -> TrajectoryEmulator | None:
-    """Return the linear emulator, if any seed has been run more than once."""
-    if groups is None or len(encode_groups(groups, len(data.X))[1]) == len(data.X):
-        return None
-    y = data.columns if data.y.ndim > 2 else data.y
-    linear = TrajectoryEmulator(data.inputs, max_degree=degree, n_jobs=1, random_state=seed)
-    with recorded_warnings(silent=True):  # most of what it warns of is what this emulator mends
-        return linear.fit(data.X, y, groups)
 
 
 def _extrapolation_basis(space: Space, joint: JointDistribution) -> Basis:

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from emulate._utils import Array, draw_seed
 from emulate.studies._design_space import DesignSpace
 from emulate.studies._ensemble import Ensemble
-from emulate.studies._goal import WORTH_A_RUN, Success
+from emulate.studies._goal import WORTH_A_RUN, Success, are_new
 from emulate.studies._quantities import Statistic
 from emulate.studies._rare_events import WeightedNormals, sobol_normals
 from emulate.studies._run_values import RunValues
@@ -153,7 +153,7 @@ class Landscape:
 
 def distinct(designs: Array) -> Array:
     """Return each row once, in their order."""
-    return designs[np.sort(np.unique(designs, axis=0, return_index=True)[1])]
+    return designs[are_new(designs, designs[:0])]
 
 
 def best_places(values: Array) -> Array:

@@ -22,6 +22,12 @@ _PROPOSING_REALIZATIONS = {"deterministic": 128, "stochastic": 48}
 _REALIZATIONS_PER_RUN = 4  # an exact run uses up one, and those left must still show the spread
 
 
+def are_new(X: Array, taken: Array) -> Array:
+    """Tell which points are neither taken, nor repeat an earlier one."""
+    firsts = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1]
+    return np.isin(len(taken) + np.arange(len(X)), firsts)
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     """What a goal is told when it is to propose runs. Points are floats, as from ``as_array``.
@@ -55,8 +61,7 @@ class Situation:
         """Return those of the points that may be run, each once. Exact runs are not repeated."""
         is_exact = not isinstance(self.model, StochasticSurrogate)
         taken = np.vstack([self.made, self.pending])[: None if is_exact else 0]
-        first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
-        X = X[np.sort(first[first >= 0])]
+        X = X[are_new(X, taken)]
         return X[self.success(X) >= WORTH_A_RUN] if self.success and len(X) else X
 
     def _most_informative(

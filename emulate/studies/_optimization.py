@@ -124,9 +124,8 @@ class _Optimize(Goal):
             n_sure = len(designs)
             if success is not None:  # designs that may work show how much better one could do
                 doubtful = replace(landscape, least_success=_SOME_SUCCESS)
-                designs = np.vstack(
-                    [designs, doubtful.searched(np.zeros(len(self.subject_to)))[:1]]
-                )
+                optima = doubtful.searched(np.zeros(len(self.subject_to)))
+                designs = np.vstack([designs, optima[:1]])
             values = landscape.all_values(designs)
         chances = np.mean((values[1:, 1:] <= 0).all(axis=0), axis=0)
         place = _chosen(values[..., :n_sure], chances[:n_sure], level, _CAUTION[landscape.is_exact])
@@ -142,10 +141,7 @@ class _Optimize(Goal):
                     f"a chance of {chances[place]:.0%}. Make more runs, or relax them.",
                     InfeasibleWarning,
                 )
-        at_x = values[0, 1:, place]
-        each_best = np.minimum(values[0, 1:][np.arange(count), best_places(values[:, 1:])], at_x)
-        reach = self._sign * np.quantile(each_best, (1 - level) / 2, method="weibull")
-        ends = [*objective.interval, reach]
+        ends = [*objective.interval, self._sign * _least_attainable(values, place, level)]
         model = landscape.ensemble.model
         texts = [c._in_words(RunValues(c.output, model).name) for c in self.subject_to]
         return Optimum(
@@ -200,6 +196,14 @@ def _chosen(values: Array, chances: Array, level: float, caution: float) -> int:
         return int(best_places(values[:, :1])[0])
     cautious = values[0, 0] + caution * values[0, 1:].std(axis=0)
     return int(np.lexsort((cautious, -np.minimum(chances, _safe_level(level))))[0])
+
+
+def _least_attainable(values: Array, place: int, level: float) -> float:
+    """Return the low end of an interval on the realizations' own optima."""
+    drawn = values[0, 1:]
+    optima = drawn[np.arange(len(drawn)), best_places(values[:, 1:])]
+    optima = np.minimum(optima, drawn[:, place])
+    return float(np.quantile(optima, (1 - level) / 2, method="weibull"))
 
 
 def _answers_at(

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulate._utils import Array, draw_seeds, one_blas_thread, recorded_warnings
 from emulate.inputs import Inputs, unit_design
-from emulate.studies._goal import WORTH_A_RUN, Goal, Situation, Success
+from emulate.studies._goal import WORTH_A_RUN, Goal, Situation, Success, are_new
 from emulate.studies._run_log import NO_SEED, RunLog
 from emulate.studies._study_models import StudyModels, success_of
 
@@ -58,7 +58,9 @@ class Planner:
         share = _BATCH_SHARES[bool(self.models.known_kind(self._good))]
         usual = max(ceil(share * len(self.runs)), 2)
         size = max(self._n_missing + (not len(self.runs)), stated or usual)
-        return size if stated else n_workers * ceil(size / n_workers) if n_workers > 2 else size
+        if stated or n_workers <= 2:  # so that a second worker does not change the runs
+            return size
+        return n_workers * ceil(size / n_workers)
 
     def _replicates(self) -> Array:
         """Return points to repeat in search of noise, unless such runs are under way."""
@@ -70,12 +72,11 @@ class Planner:
     def _spread_out(
         self, count: int, taken: Array, success: Success | None, rng: np.random.Generator
     ) -> Array:
-        """Return a Latin hypercube. Until noise is known, points that are taken are replaced."""
+        """Return a Latin hypercube. Points that may fail, or are taken and exact, are replaced."""
         cubes = [unit_design("lhs", count, len(self.inputs), rng) for _ in range(_DESIGN_TRIES)]
         X = np.vstack([self.goal.first_points(self.inputs, cube) for cube in cubes])
         kind = self.models.known_kind(self._good)
-        first = np.unique(np.vstack([taken, X]), axis=0, return_index=True)[1] - len(taken)
-        is_new = np.isin(np.arange(len(X)), first) | bool(kind)
+        is_new = are_new(X, taken) | bool(kind)
         may_fail = np.zeros(len(X)) if success is None else success(X) < WORTH_A_RUN
         order = np.lexsort((may_fail, ~is_new))
         return X[order[: count if kind is None else min(count, is_new.sum())]]

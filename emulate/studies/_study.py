@@ -36,11 +36,9 @@ from emulate.studies._study_result import StudyResult
 if TYPE_CHECKING:
     import pandas as pd
 
-_LEAST_GOOD_RUNS = 5  # good runs; no fit can tell its own error from fewer
+_LEAST_GOOD_RUNS = 5  # no fit can tell its own error from fewer
 _CHECK_GROWTH = 1.1  # of the runs, between two looks at the tolerance, which each take a full fit
-_HISTORY_SIZES = (
-    5  # numbers of runs at which the answer is shown, besides those that were looked at
-)
+_HISTORY_SIZES = 5  # numbers of runs at which the answer is found for a history; each takes a fit
 _HISTORY_SPAN = 4  # the last of them over the first; earlier intervals would dwarf the rest
 
 
@@ -174,6 +172,8 @@ class Study:
             Runs with one seed are taken to share their random numbers.
         """
         X = self.inputs.as_array(X)
+        if not len(X):
+            return
         numbers = checked_seeds(seeds, len(X))
         runs = self._runs.with_runs(X, y, numbers).without_copies(len(self._runs))
         runs.check_outputs(self.goal.outputs)
@@ -282,7 +282,8 @@ class Study:
         batch_size = None if batch_size is None else check_count("batch_size", batch_size)
         with Driver(self, simulator, n_jobs, checkpoint, progress, budget) as driver:
             driver.resume()
-            n_checked = n_met = 0
+            n_checked = 0
+            n_met = 0
             while n_met < 2 and (room := budget - len(self._runs)) > 0:
                 size = self._planner().batch_size(batch_size, driver.n_workers)
                 X, seeds = self._next_runs(min(size, room))

@@ -24,9 +24,7 @@ _KEPT_FITS = 4  # one step uses a search, its update, and a fit with seeds
 # The share by which common seeds raise the variance of a mean, from which a fit is told of them.
 # It then takes several times as long.
 _NOTABLE_SEEDS = 0.4
-_SAFE_RUNS = (
-    0.75  # a quantile of the good runs' chances of success; the lower ones are near failures
-)
+_SAFE_RUNS = 0.75  # a quantile of good runs' chances of success; lower ones are near failures
 # Of the variance, that a fit leaves. Below the first, no noise matters. From the second, runs
 # without replicates are taken as noisy unless they clearly are not, which errs on the wide side.
 _TELLING_ERRORS = (0.003, 0.05)
@@ -143,12 +141,8 @@ class StudyModels:
         stochastic = self.kind(runs)[0]
         codes = _trajectories(runs)
         companions = np.mean(np.bincount(codes)[codes] - 1)
-        if (
-            stochastic
-            and companions
-            and codes.any()
-            and companions * self.seed_share(runs) > _NOTABLE_SEEDS
-        ):
+        has_seeds = stochastic and companions > 0 and codes.any()
+        if has_seeds and companions * self.seed_share(runs) > _NOTABLE_SEEDS:
             model = StochasticEmulator(self._inputs)
             return self._remembered("seeded", runs, lambda: model.fit(*self._data(runs), codes))
         return (self._searched if thorough else self._updated)(runs, stochastic)
