@@ -70,7 +70,7 @@ def test_it_finds_out_whether_the_simulator_is_stochastic(simulator, stochastic)
     result = Study(SQUARE, Corner(), 1).run(simulator, 22)
     assert result.stochastic == stochastic
     if simulator is bowl:
-        assert result.runs.duplicated().sum() == 1
+        assert result.runs.duplicated().sum() in (1, 2)  # the second, while the fit is still poor
 
 
 @pytest.mark.parametrize("stochastic", [False, True])
