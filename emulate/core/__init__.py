@@ -21,6 +21,7 @@ from emulate.core._stochastic import (
     StochasticSurrogate,
     cdf_limits,
     distance_of_realizations,
+    least_scale,
     seen_outputs,
     stated_errors,
 )

@@ -39,6 +39,9 @@ _LEAST_RANDOM_DEVIATION = 1e-10  # of its size: an output with less is not rando
 # Where the spread vanishes, as at the start of a curve, errors count against this share of the
 # typical one.
 LEAST_SCALE = 0.25
+# With this share of the runs on one value, the spread at a point says little of how far its few
+# other runs lie, and errors count against the whole typical spread.
+_MANY_TIES = 0.3
 
 
 def cdf_limits(model: Surrogate, n_points: int, y: Data) -> Array:
@@ -225,19 +228,26 @@ class StochasticSurrogate(Surrogate):
         return StochasticSobolIndices(names, *draws.shares(), _variances=draws.variance)
 
 
+def least_scale(values: Array) -> float:
+    """Return the share of an output's typical spread against which errors count at least."""
+    commonest = np.unique(values, return_counts=True)[1].max() - 1
+    return float(np.interp(commonest / values.size, [0, _MANY_TIES], [LEAST_SCALE, 1]))
+
+
 def distance_of_realizations(fitted: Array, drawn: Iterable[Array]) -> Array:
     """Return the realizations' mean 2-Wasserstein distance at a point, over their deviation there.
 
     Each array holds quantiles, with the shape (n_points, n_outputs, n_levels).
     """
     units = np.abs(fitted).max(axis=(0, 2), keepdims=True) + 1e-300  # against overflow
+    floors = np.array([least_scale(output) for output in fitted.swapaxes(0, 1)])
     errors = []
     for quantiles in drawn:
         distances = np.sqrt(np.mean((quantiles / units - fitted / units) ** 2, axis=2))
         deviations = np.std(quantiles / units, axis=2)
         typical = deviations.mean(axis=0)
         typical = np.where(typical > _LEAST_RANDOM_DEVIATION, typical, np.inf)
-        errors.append(distances / np.maximum(deviations, LEAST_SCALE * typical))
+        errors.append(distances / np.maximum(deviations, floors * typical))
     return np.mean(errors, axis=(0, 1))
 
 

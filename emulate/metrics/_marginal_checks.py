@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from emulate._statistics import midpoint_levels
 from emulate._utils import Array, compiled
-from emulate.core import LEAST_SCALE
+from emulate.core import LEAST_SCALE, least_scale
 from emulate.metrics._check import Check, largest_check, length_check
 from emulate.metrics._comparison import Comparison, cells, regions
 from emulate.metrics._forest import forest_means
@@ -27,9 +27,6 @@ _LEAST_PER_CELL = 20  # with 10, a right model fails one time in five
 LEAST_RUNS_FOR_CELLS = 2 * _LEAST_PER_CELL  # that can show the inputs' effect
 _LEAST_REPLICATES_TO_CHECK = 30  # for a shared point to be a cell of its own
 _DRAWS_PER_CELL = 20_000  # the model's quantiles are then exact beside the data's
-# With this share of the runs on one value, the spread at a point says little of how far its few
-# other runs lie, and errors count against the whole typical spread.
-_MANY_TIES = 0.3
 _FAINT_NOISE = 1e-4  # of the output's deviation over all runs: less randomness is rounding
 _MISFIT_SHARE = 0.1  # of the runs: an exact model may miss so many, in the corners
 _SAME_VALUE = 0.02  # of a deviation; closer values tie
@@ -79,8 +76,7 @@ class Output:
     @cached_property
     def floor(self) -> float:
         """The share of the typical spread against which errors count, where there is less."""
-        commonest = np.unique(self.y, return_counts=True)[1].max() - 1
-        return float(np.interp(commonest / len(self.y), [0, _MANY_TIES], [LEAST_SCALE, 1]))
+        return least_scale(self.y)
 
     @cached_property
     def scale(self) -> Array:

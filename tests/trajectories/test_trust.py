@@ -66,8 +66,9 @@ def test_summary():
     assert (summary.n_modes, summary.n_runs, summary.advice) == (1, 800, "trajectories")
     assert summary.held_out_error < 1e-8
     assert summary.held_out_coverage == pytest.approx(0.9, abs=0.04)
-    # The law is normal: its mean has the variance 1 / n, and its deviation 1 / (2 n).
-    assert summary.sampling_error == pytest.approx(np.sqrt(1.5 / 200), rel=0.25)
+    # The law is normal: its mean has the variance 1 / n, and its deviation 1 / (2 n). The mean
+    # length of two such errors is 1.08 / sqrt(n).
+    assert summary.sampling_error == pytest.approx(1.08 / np.sqrt(200), rel=0.25)
     assert summary.law in repr(summary)
 
 
