@@ -60,7 +60,7 @@ def _in_widest_gaps(situation: Situation, X: Array) -> Array:
     between = cdist(ranks[: len(X)], ranks, "sqeuclidean")
     nearest = between[:, len(X) :].min(axis=1)
     chosen = []
-    for _ in range(min(np.count_nonzero(numbers % _BLIND_EVERY == 0), len(X))):
+    for _ in range(min(int(np.sum(numbers % _BLIND_EVERY == 0)), len(X))):
         chosen.append(np.maximum(nearest - between[:, : len(X)], 0).sum(axis=1).argmax())
         nearest = np.minimum(nearest, between[:, chosen[-1]])
     return X[chosen]

@@ -141,13 +141,13 @@ class _Optimize(Goal):
                     f"a chance of {chances[place]:.0%}. Make more runs, or relax them.",
                     InfeasibleWarning,
                 )
-        ends = [*objective.interval, self._sign * _least_attainable(values, place, level)]
+        ends = np.append(objective.interval, self._sign * _least_attainable(values, place, level))
         model = landscape.ensemble.model
         texts = [c._in_words(RunValues(c.output, model).name) for c in self.subject_to]
         return Optimum(
             x,
             float(objective.value),
-            (float(min(ends)), float(max(ends))),
+            (float(ends.min()), float(ends.max())),
             level,
             dict(zip(texts, others, strict=True)),
             float(chances[place]),

@@ -32,7 +32,7 @@ _FINER_VALUE = 8  # times those sizes, for the value itself
 _RARE = 0.02  # a probability below which plain points would leave over 5% of it in doubt
 _GUIDES = 8  # realizations that lead subset simulation to wherever any of them fails
 _AGREEING_ERRORS = 3.5  # standard errors, within which two right samples nearly always lie
-_DECIDING_POINTS = 200  # points, which show where a limit or a quantile lies
+_POINTS_AT_LIMIT = 200  # points, which show where a limit or a quantile lies
 _LEAST_DECIDING = 10  # points that differ from the rest: with fewer, batches do not show the error
 
 
@@ -140,9 +140,9 @@ class Question:
         if not len(inside):
             return inside
         drawn = self.rng.choice(
-            inside, 2 * _DECIDING_POINTS, p=weights[inside] / weights[inside].sum()
+            inside, 2 * _POINTS_AT_LIMIT, p=weights[inside] / weights[inside].sum()
         )
-        return drawn[np.argsort(margins[drawn])[:_DECIDING_POINTS]]
+        return drawn[np.argsort(margins[drawn])[:_POINTS_AT_LIMIT]]
 
     def deterministic_over(self, law: WhatIf) -> Outcome:
         quantity = self.quantity

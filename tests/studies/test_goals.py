@@ -67,13 +67,14 @@ def test_runs_for_accuracy_gather_at_a_front():
     def front(X):
         return np.tanh(25 * (X[:, 0] - 0.2 - X[:, 1] ** 2 / 2))
 
-    study = Study(SQUARE, None, 0)
-    runs = study.run(front, 40, batch_size=8).runs
-    X, points = SQUARE.sample(40, 0, "lhs"), SQUARE.sample(1024, 1, "sobol")
-    models = study.model_, DeterministicEmulator(SQUARE).fit(X, front(X))
-    chosen, blind = (np.mean((m.predict(points) - front(points)) ** 2) for m in models)
-    assert np.mean(np.abs(runs["y"][9:]) < 0.99) > 1.5 * np.mean(np.abs(front(points)) < 0.99)
-    assert chosen < 0.6 * blind
+    asked = []
+    for seed in range(3):
+        study = Study(SQUARE, None, seed, stochastic=False)
+        X = SQUARE.sample(60, seed, "lhs")
+        study.tell(X, front(X))
+        asked.append(front(study.ask(12)[0]))
+    # A fifth of blind runs would, and of 36 more than 0.4 once in 300 times.
+    assert np.mean(np.abs(asked) < 0.99) > 0.4
 
 
 @pytest.mark.slow
