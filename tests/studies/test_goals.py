@@ -63,18 +63,18 @@ def test_an_importance_sample_that_misses_a_region_is_not_used(monkeypatch):
 
 
 @pytest.mark.slow
-def test_runs_for_accuracy_gather_at_a_front():
-    def front(X):
-        return np.tanh(25 * (X[:, 0] - 0.2 - X[:, 1] ** 2 / 2))
+def test_runs_for_accuracy_resolve_a_peak():
+    """Over eight seeds the ratio of the errors is from 0.001 to 0.18."""
 
-    asked = []
-    for seed in range(3):
-        study = Study(SQUARE, None, seed, stochastic=False)
-        X = SQUARE.sample(60, seed, "lhs")
-        study.tell(X, front(X))
-        asked.append(front(study.ask(12)[0]))
-    # A fifth of blind runs would, and of 36 more than 0.4 once in 300 times.
-    assert np.mean(np.abs(asked) < 0.99) > 0.4
+    def peak(X):
+        return 1 / (0.01 + (X[:, 0] - 0.8) ** 2 + (X[:, 1] - 0.3) ** 2)
+
+    study = Study(SQUARE, None, 2)
+    study.run(peak, 40, batch_size=8)
+    X, points = SQUARE.sample(40, 2, "lhs"), SQUARE.sample(2048, 1, "sobol")
+    models = study.model_, DeterministicEmulator(SQUARE).fit(X, peak(X))
+    chosen, blind = (np.mean((m.predict(points) - peak(points)) ** 2) for m in models)
+    assert chosen < 0.2 * blind
 
 
 @pytest.mark.slow
