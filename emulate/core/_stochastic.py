@@ -241,12 +241,15 @@ def distance_of_realizations(fitted: Array, drawn: Iterable[Array]) -> Array:
     """
     units = np.abs(fitted).max(axis=(0, 2), keepdims=True) + 1e-300  # against overflow
     floors = np.array([least_scale(output) for output in fitted.swapaxes(0, 1)])
+    # The unit for a realization without any spread, such as one in which a rare event never comes.
+    of_fit = np.std(fitted / units, axis=2).mean(axis=0)
+    of_fit = np.where(of_fit > _LEAST_RANDOM_DEVIATION, of_fit, np.inf)
     errors = []
     for quantiles in drawn:
         distances = np.sqrt(np.mean((quantiles / units - fitted / units) ** 2, axis=2))
         deviations = np.std(quantiles / units, axis=2)
         typical = deviations.mean(axis=0)
-        typical = np.where(typical > _LEAST_RANDOM_DEVIATION, typical, np.inf)
+        typical = np.where(typical > _LEAST_RANDOM_DEVIATION, typical, of_fit)
         errors.append(distances / np.maximum(deviations, floors * typical))
     return np.mean(errors, axis=(0, 1))
 

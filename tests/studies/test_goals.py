@@ -63,6 +63,7 @@ def test_an_importance_sample_that_misses_a_region_is_not_used(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::emulate.exceptions.OutlierWarning")  # of the blind fit
 def test_runs_for_accuracy_resolve_a_peak():
     """Over eight seeds the ratio of the errors is from 0.001 to 0.18."""
 
