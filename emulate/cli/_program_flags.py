@@ -3,8 +3,8 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +63,7 @@ def connect(address: str, stack: ExitStack) -> None:
     )
 
 
-def scheduler_is_lost(options: Namespace) -> bool:
+def _scheduler_is_lost(options: Namespace) -> bool:
     """What Dask raises then depends on what it was doing."""
     if not options.scheduler:
         return False
@@ -75,3 +75,15 @@ def scheduler_is_lost(options: Namespace) -> bool:
     except Exception:
         return True
     return False
+
+
+@contextmanager
+def naming_a_lost_scheduler(options: Namespace) -> Iterator[None]:
+    """Say so if an error in the block comes from the scheduler's end."""
+    try:
+        yield
+    except Exception as error:
+        if not _scheduler_is_lost(options):
+            raise
+        kind = type(error).__name__
+        raise OSError(f"The Dask scheduler has gone ({kind}). {RUNS_ARE_SAFE}") from None

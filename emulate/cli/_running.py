@@ -17,7 +17,12 @@ from emulate._utils import (
     warn,
 )
 from emulate.cli._design_rows import design_rows, open_design
-from emulate.cli._program_flags import RUNS_ARE_SAFE, connect, program_settings, scheduler_is_lost
+from emulate.cli._program_flags import (
+    RUNS_ARE_SAFE,
+    connect,
+    naming_a_lost_scheduler,
+    program_settings,
+)
 from emulate.cli._reporting import (
     check_destination,
     report,
@@ -79,12 +84,6 @@ def _make_runs(campaign: Campaign, runner: Runner, recipe: Recipe, options: Name
         runner.bar.close()
         _say(options, RUNS_ARE_SAFE)
         raise
-    except Exception as error:
-        if not scheduler_is_lost(options):
-            raise
-        raise OSError(
-            f"The Dask scheduler has gone ({type(error).__name__}). {RUNS_ARE_SAFE}"
-        ) from None
     finally:
         runner.bar.close()
 
@@ -206,5 +205,6 @@ def run(options: Namespace) -> int:
             _check_naming(campaign, survey)
         if not options.collect:
             remove_parts(options.output)
-            _make_runs(campaign, runner, recipe, options)
+            with naming_a_lost_scheduler(options):
+                _make_runs(campaign, runner, recipe, options)
         return _conclude(campaign, runner, folder, labels, options)

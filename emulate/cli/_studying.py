@@ -16,7 +16,12 @@ import pandas as pd
 from emulate._utils import Array, fold, parse_number
 from emulate.cli._expressions import parse_constraint, parse_quantity
 from emulate.cli._points import open_points, point_chunks
-from emulate.cli._program_flags import RUNS_ARE_SAFE, connect, program_settings, scheduler_is_lost
+from emulate.cli._program_flags import (
+    RUNS_ARE_SAFE,
+    connect,
+    naming_a_lost_scheduler,
+    program_settings,
+)
 from emulate.cli._reporting import check_destination, say, shows_progress
 from emulate.exceptions import TableError
 from emulate.inputs import Inputs, same_points
@@ -164,6 +169,7 @@ def _run(study: Study, options: Namespace) -> StudyResult:
     with ExitStack() as stack:
         if options.scheduler:
             connect(options.scheduler, stack)
+        stack.enter_context(naming_a_lost_scheduler(options))
         try:
             result = study.run(
                 program,
@@ -177,11 +183,6 @@ def _run(study: Study, options: Namespace) -> StudyResult:
         except KeyboardInterrupt:
             say(RUNS_ARE_SAFE, sys.stderr)
             raise
-        except Exception as error:
-            if not scheduler_is_lost(options):
-                raise
-            kind = type(error).__name__
-            raise OSError(f"The Dask scheduler has gone ({kind}). {RUNS_ARE_SAFE}") from None
     _write_runs(options.output, study)
     return result
 

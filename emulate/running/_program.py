@@ -261,21 +261,21 @@ def runs_singly(simulator: object) -> bool:
     return isinstance(simulator, Program | _Pointwise)
 
 
-def unwrapped(simulator: Any) -> Any:
-    """Return the user's own function."""
-    return simulator.function if isinstance(simulator, _Pointwise) else simulator
+def positional_parameters(simulator: Any) -> list[inspect.Parameter]:
+    """Return those of the user's own function; none if it does not show them."""
+    function = simulator.function if isinstance(simulator, _Pointwise) else simulator
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return []
+    return [p for p in signature.parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
 
 
 def takes_seed(simulator: Any) -> bool:
     """Tell a simulator ``f(X, seed)`` from a deterministic ``f(X)``."""
     if isinstance(simulator, Program):
         return "seed" in simulator._extras
-    try:
-        signature = inspect.signature(unwrapped(simulator))
-    except (TypeError, ValueError):
-        return False
-    positional = [p for p in signature.parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
-    return sum(p.default is p.empty for p in positional) == 2
+    return sum(p.default is p.empty for p in positional_parameters(simulator)) == 2
 
 
 class _Chosen:

@@ -1,6 +1,5 @@
 """Runs that are each made alone, with a seed of their own, and noted before they are made."""
 
-import inspect
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import count
@@ -12,26 +11,21 @@ from emulate._utils import Array, column_names, fold, listed
 from emulate.inputs import Inputs, taking
 from emulate.running._checkpoint import Result
 from emulate.running._jobs import Task
-from emulate.running._program import Program, takes_seed, unwrapped
+from emulate.running._program import Program, positional_parameters, takes_seed
 from emulate.running._recorded_runs import recorded_runs
 from emulate.running._run_design import outputs_at
 from emulate.running._runner import Runner
 from emulate.running._vectorised import Vectorised
 
-RunOutcome = (
-    tuple[Array, list[str]] | Exception
-)  # a run's outputs, with their names if they have any
+# A run's outputs, with their names if they have any.
+RunOutcome = tuple[Array, list[str]] | Exception
 
 
 def accepts_seed(simulator: Any) -> bool:
     """As `takes_seed`, but also true if the seed has a default, which would hide the randomness."""
     if isinstance(simulator, Program) or takes_seed(simulator):
         return takes_seed(simulator)
-    try:
-        parameters = list(inspect.signature(unwrapped(simulator)).parameters.values())
-    except (TypeError, ValueError):
-        return False
-    positional = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    positional = [p.name for p in positional_parameters(simulator)]
     return positional[1:2] in (["seed"], ["random_state"])
 
 

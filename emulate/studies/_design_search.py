@@ -13,11 +13,10 @@ from emulate.studies._design_space import DesignSpace
 from emulate.studies._ensemble import Ensemble
 from emulate.studies._goal import WORTH_A_RUN, Success, are_new
 from emulate.studies._quantities import Statistic
-from emulate.studies._rare_events import WeightedNormals, sobol_normals
+from emulate.studies._rare_events import N_BATCHES, WeightedNormals, sobol_normals
 from emulate.studies._run_values import RunValues
 
 _RANDOM_POINTS = {"deterministic": 128, "stochastic": 32}  # noise smooths what is integrated
-_FINE_BATCHES = 16  # of so many points each, which show the error of that integration
 _POPULATION = 32  # of differential evolution
 _GENERATIONS = 60  # bring a smooth function of a few inputs to six digits
 _SEARCH_EVALUATIONS = 50_000  # points of the model, in one search: under a second
@@ -86,10 +85,10 @@ class Landscape:
         """Return `values` of all realizations, with the error of integration and the known runs."""
         values = self.values(designs, len(self.ensemble))
         if self.space.random:
-            fine = self._sample(_FINE_BATCHES)
+            fine = self._sample(N_BATCHES)
             values += self.values(designs, 0, fine) - values[:, :1]
-            each = np.hstack([self.values(designs, 0, fine.batch(k)) for k in range(_FINE_BATCHES)])
-            errors = each.std(axis=1, ddof=1, keepdims=True) / np.sqrt(_FINE_BATCHES)
+            each = np.hstack([self.values(designs, 0, fine.batch(k)) for k in range(N_BATCHES)])
+            errors = each.std(axis=1, ddof=1, keepdims=True) / np.sqrt(N_BATCHES)
             values[:, 1:] += errors * self.rng.standard_normal((len(values), len(self.ensemble), 1))
         elif self.is_exact:
             known, of_runs = self.runs

@@ -40,6 +40,7 @@ class DesignSpace:
         self._supports = np.array([law.support() for law in self._laws]).T
         tails = _OPEN_TAIL * np.isinf(self._supports)
         self._levels = np.array([tails[0], 1 - tails[1]])
+        self._ends = self.designs(np.outer([0, 1], np.ones(len(self))))
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -71,7 +72,7 @@ class DesignSpace:
 
     def holds(self, designs: Array) -> Array:
         """Tell which lie within the ranges."""
-        low, high = self.designs(np.outer([0, 1], np.ones(len(self))))
+        low, high = self._ends
         return np.all((low <= designs) & (designs <= high), axis=1)
 
     def around(
@@ -100,9 +101,8 @@ class DesignSpace:
 
     def on_bounds(self, design: Array) -> tuple[str, ...]:
         """Return the inputs at an end of their range, but for categories and switches."""
-        ends = self.designs(np.outer([0, 1], np.ones(len(self))))
         places = self.cube(design[None])[0]
-        near = (ends == design).any(axis=0) | (np.minimum(places, 1 - places) <= _LEAST_STEP)
+        near = (self._ends == design).any(axis=0) | (np.minimum(places, 1 - places) <= _LEAST_STEP)
         names = []
         for k, law in enumerate(self._laws):
             is_switch = law.discrete and len(law.quadrature()[0]) <= 2
